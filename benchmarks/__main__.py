@@ -17,7 +17,7 @@ from .page import hardware, rewrite
 
 DOCS = Path(__file__).parents[1] / "docs"
 TIMED = timings.peers, timings.large, timings.reading, timings.scaling, timings.resolves
-PARTS = {part.__name__: part for part in (*TIMED, timings.petsc, counts.methods, counts.rungs)}
+PARTS = {part.__name__: part for part in (*TIMED, timings.petsc, counts.methods, counts.strategies)}
 
 
 def _folder(text: str) -> Path:
@@ -50,7 +50,7 @@ def main() -> None:
             continue
         print(f"\n{name} ({seconds:.0f} s)\n{text}", flush=True)
         if not arguments.quick:
-            is_timed = name != "rungs"
+            is_timed = name != "strategies"
             rewrite(DOCS / "benchmarks.md", name, f"{text}\n\n{hardware()}" if is_timed else text)
 
 

@@ -10,8 +10,8 @@ from unittest.mock import patch
 import pyomo.environ as pyo
 
 from pyomo_nsolve import ModelError
-from pyomo_nsolve.methods import auto
 from pyomo_nsolve.methods.catalogue import NAMES
+from pyomo_nsolve.methods.equilibria import auto
 
 from . import families
 from .families.variations import VARIATIONS, degenerate_lcp, in_other_units, scattered_system
@@ -41,16 +41,16 @@ def _tally(build: Build, **options: Any) -> Tally | None:
     return Tally(solved, claimed and not solved, max(1, results.solver.jacobian_evaluations))
 
 
-def _climb(build: Build, ladder: list[Callable]) -> tuple[Tally, list[Callable]]:
-    """With the rungs that made an attempt."""
+def _with_strategies(build: Build, sequence: list[Callable]) -> tuple[Tally, list[Callable]]:
+    """With the strategies that made an attempt."""
     used = []
 
-    def watched(rung: Callable, climb: auto.Climb) -> auto.Attempts:
-        for attempt in rung(climb):
-            used.append(rung)
+    def watched(strategy: Callable, strategies: auto.Strategies) -> auto.Attempts:
+        for attempt in strategy(strategies):
+            used.append(strategy)
             yield attempt
 
-    with patch.object(auto, "LADDER", [partial(watched, rung) for rung in ladder]):
+    with patch.object(auto, "STRATEGIES", [partial(watched, strategy) for strategy in sequence]):
         tally = _tally(build)
     assert tally is not None
     return tally, used
@@ -100,7 +100,7 @@ def _games_beside_a_trap(seed: int) -> pyo.ConcreteModel:
     return model
 
 
-def _rung_cases(seeds: range) -> list[Build]:
+def _strategy_cases(seeds: range) -> list[Build]:
     plain = [partial(f, seed) for f in (*families.STANDARD, degenerate_lcp) for seed in seeds]
     return [
         *plain,
@@ -124,22 +124,22 @@ def _rung_cases(seeds: range) -> list[Build]:
     ]
 
 
-def rungs(arguments: Namespace) -> str:
-    cases = _rung_cases(range(1 if arguments.quick else 4))
-    whole = [_climb(build, auto.LADDER) for build in cases]
-    rows = [["The whole ladder", len(cases), sum(t.solved for t, _ in whole), "", ""]]
-    for rung in auto.LADDER:
-        others = [other for other in auto.LADDER if other is not rung]
-        reached = [(build, t) for build, (t, used) in zip(cases, whole) if rung in used]
-        pairs = [(t, _climb(build, others)[0]) for build, t in reached]
+def strategies(arguments: Namespace) -> str:
+    cases = _strategy_cases(range(1 if arguments.quick else 4))
+    whole = [_with_strategies(build, auto.STRATEGIES) for build in cases]
+    rows = [["The whole sequence", len(cases), sum(t.solved for t, _ in whole), "", ""]]
+    for strategy in auto.STRATEGIES:
+        others = [other for other in auto.STRATEGIES if other is not strategy]
+        reached = [(build, t) for build, (t, used) in zip(cases, whole) if strategy in used]
+        pairs = [(t, _with_strategies(build, others)[0]) for build, t in reached]
         work = [b.jacobians / a.jacobians for a, b in pairs if a.solved and b.solved]
         if reached:
-            ended = sum(t.solved and used[-1:] == [rung] for t, used in whole)
+            ended = sum(t.solved and used[-1:] == [strategy] for t, used in whole)
             lost = sum(a.solved and not b.solved for a, b in pairs)
             more = f"{geometric_mean(work):.2f}" if work else ""
-            rows.append([f"`{rung.__name__}`", len(reached), ended, lost, more])
+            rows.append([f"`{strategy.__name__}`", len(reached), ended, lost, more])
     heads = (
-        "Rung",
+        "Strategy",
         "Models that reach it",
         "Solved there",
         "Lost without it",

@@ -12,12 +12,12 @@ import petsc4py
 import scipy
 
 from pyomo_nsolve import pipeline
-from pyomo_nsolve.frontend.reader import read
+from pyomo_nsolve.frontend.reading.reader import read
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Meter
-from pyomo_nsolve.problems.model import Model
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.system import Memory, System
+from pyomo_nsolve.tasks.mcp_task import McpTask
 
 from .families import LARGE
 from .isolation import TOLERANCE, timed
@@ -40,7 +40,7 @@ def _nsolve(model: Model) -> int | None:
 def _petsc(method: str, model: Model) -> int | None:
     from petsc4py import PETSc
 
-    task = ModelTask(System(model, Meter()), TOLERANCE)
+    task = McpTask(System(model, Meter()), TOLERANCE)
     problem, start = task.formulation.mcp(), task.formulation.from_system(task.start)
     pattern = problem.jacobian(start)
     indices = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)

@@ -17,12 +17,12 @@ from benchmarks.papers import Table
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.methods.driver import Method, Run, drive
-from pyomo_nsolve.methods.interior import INTERIOR
-from pyomo_nsolve.methods.lemke import LEMKE
+from pyomo_nsolve.methods.equilibria.interior import INTERIOR
+from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.programs.barrier import BARRIER
 from pyomo_nsolve.problems.meter import Halt, Meter
-from pyomo_nsolve.problems.optimality import OptimalitySystem
 from pyomo_nsolve.subproblems.quadratic import Quadratic
+from pyomo_nsolve.transforms.optimality import OptimalitySystem
 
 SIZES = 10, 100, 1000, 10000
 LIMIT = 2.5

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_nsolve.frontend.garbage import collector_paused
-from pyomo_nsolve.frontend.reader import read
+from pyomo_nsolve.frontend.reading.reader import read
 
 
 def nsolve(model: pyo.ConcreteModel, **options: Any) -> dict[str, Any]:

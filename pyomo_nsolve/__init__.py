@@ -6,6 +6,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.moved import forward_old_names as _forward_old_names
 from pyomo_nsolve.version import __version__
 
 if TYPE_CHECKING:
@@ -29,9 +30,9 @@ __all__ = [
 
 _LAZY = dict.fromkeys(("solve_equations", "solve_implicit", "solve_mcp", "solve_vi"), "arrays")
 """The module of each name that loads SciPy or Pyomo. This package is imported whenever Pyomo is."""
-_LAZY |= {name: f"frontend.{name}" for name in ("certify", "check", "sensitivity", "sweep")}
+_LAZY |= {name: f"frontend.studies.{name}" for name in ("certify", "check", "sensitivity", "sweep")}
 _LAZY |= dict.fromkeys(("Agent", "VariationalInequality"), "frontend.games.declarations")
-_LAZY["find_equilibria"] = "frontend.equilibria"
+_LAZY["find_equilibria"] = "frontend.studies.equilibria"
 
 
 def __getattr__(name: str) -> Any:
@@ -42,6 +43,8 @@ def __getattr__(name: str) -> Any:
     return getattr(_import_module(f"{__name__}.{_LAZY[name]}"), name)
 
 
+_forward_old_names()
+
 # The `nsolve` command reads .nl files without Pyomo, and so starts in less than half the time.
 if _os.path.basename(_sys.argv[0] if _sys.argv else "") not in ("nsolve", "nsolve.exe"):
-    _import_module(f"{__name__}.frontend.plugins").register()
+    _import_module(f"{__name__}.frontend.plugin.registration").register()

@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
+from pyomo_nsolve import pipeline
 from pyomo_nsolve.explain import array_messages
-from pyomo_nsolve.linalg.arrays import Vector, largest
-from pyomo_nsolve.methods.catalogue import run_method
-from pyomo_nsolve.methods.driver import Run, Step
-from pyomo_nsolve.methods.on_polyhedron import on_kkt_system
-from pyomo_nsolve.methods.projection import VARIANTS
-from pyomo_nsolve.methods.runaway import runaway
+from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.methods.driver import Step
+from pyomo_nsolve.model.array_constraints import Box, KKTSystem
+from pyomo_nsolve.model.callbacks import Callbacks, interval, real_vector
 from pyomo_nsolve.options import Options
-from pyomo_nsolve.problems.array_constraints import Box, KKTSystem
-from pyomo_nsolve.problems.array_task import ArrayTask, EquationsTask, ImplicitTask, InequalityTask
-from pyomo_nsolve.problems.callbacks import Callbacks, interval, real_vector
-from pyomo_nsolve.problems.meter import Halt, Meter, Stop
+from pyomo_nsolve.problems.meter import Meter, Stop
+from pyomo_nsolve.tasks.array_task import ArrayTask, EquationsTask, ImplicitTask, InequalityTask
 
 __all__ = ["solve_equations", "solve_implicit", "solve_mcp", "solve_vi"]
 
@@ -173,6 +170,7 @@ def solve_implicit(
 
 
 def _start(x0: Any, bounds: Any) -> tuple[Vector, Box]:
+    """The checked start, moved into the bounds, and those bounds."""
     x = real_vector(x0, "x0")
     for k in np.flatnonzero(~np.isfinite(x)):
         raise ValueError(f"x0 must be finite, but x0[{k}] is {x[k]}.")
@@ -196,20 +194,6 @@ def _may_be_pairs(bounds: Any) -> bool:
     if isinstance(bounds, tuple):
         return all(isinstance(side, tuple) for side in bounds)
     return all(np.ndim(side) for side in bounds)
-
-
-def _runs_away(task: ArrayTask, run: Run) -> bool:
-    """A second test, for an answer that is huge, or that the polish left short of exact."""
-    problem = task.problem
-    if not task.is_square or run.methods == ["projection"]:
-        return False
-    if problem.residual(task.best) <= 1e-4 * run.tolerance and largest(task.best_point) < 1e6:
-        return False
-    form, stage = task.variational(task.best_point)
-    method = on_kkt_system(VARIANTS["npc2"], form)
-    if (far := runaway(method, stage.problem, stage.start, replace(run, methods=[]))) is not None:
-        task.note_runaway(far)
-    return far is not None
 
 
 class _Stopped(Exception):
@@ -257,22 +241,12 @@ class _Session:
             "njev": meter.jacobian_evaluations,
         }
 
-    def _run(self, task: ArrayTask, run: Run) -> Stop:
-        self.meter.time_limit = self.options.time_limit
-        try:
-            stop = run_method(self.options.method, task, run) if task.is_defined else Stop.UNDEFINED
-            return Stop.RUNAWAY if stop is Stop.CONVERGED and _runs_away(task, run) else stop
-        except Halt as limit:
-            return limit.stop
-        finally:
-            self.meter.time_limit = np.inf
-
     def solve(self, task: ArrayTask) -> OptimizeResult:
         options, function, size = self.options, task.function, task.function.shape[1]
-        report = partial(self._report, function)
-        run = Run(options.tolerance, report, jacobian=options.jacobian, variant=options.variant)
+        run = replace(pipeline.run_for(options, report=partial(self._report, function)), starts=1)
+        self.meter.time_limit = options.time_limit
         try:
-            stop: Stop | None = self._run(task, run)
+            stop: Stop | None = pipeline.solve_task(task, options.method, run).stop
         except _Stopped as request:
             stop = None
             task.settle_on(function.latest, *request.args)
@@ -285,7 +259,7 @@ class _Session:
             success=stop is Stop.CONVERGED,
             status="callback" if stop is None else stop.name.lower(),
             message=array_messages.ending(task, stop, ran),
-            method=f"auto: {ran}" if options.method == "auto" and ran else options.method,
+            method=run.described(options.method),
             residual=task.problem.residual(task.best),
             multipliers=task.multipliers(),
             **self._counts(),

@@ -1,10 +1,10 @@
-"""From a `Model` to a verified answer: the one road that every front end takes."""
+"""From a task to a verified answer: the one road for Pyomo models, `.nl` files and arrays."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TextIO, TypeVar
+from typing import Any, NamedTuple, TextIO, TypeVar, cast
 
 import numpy as np
 
@@ -18,21 +18,17 @@ from pyomo_nsolve.explain.notes import notes
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.explain.report import write_report
 from pyomo_nsolve.explain.survey import Survey
-from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.linalg.shifted import SMALL
 from pyomo_nsolve.methods.catalogue import run_method
 from pyomo_nsolve.methods.driver import Run
-from pyomo_nsolve.methods.mpecs import catalogue as mpecs
-from pyomo_nsolve.methods.programs import catalogue as programs
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Halt, Meter, Stop
-from pyomo_nsolve.problems.model import Model
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.program_task import ProgramTask
-from pyomo_nsolve.problems.sinking import anchored, sunk_columns
-from pyomo_nsolve.problems.system import Memory, System
-from pyomo_nsolve.problems.tasks import AnyTask, is_undetermined, task_for
+from pyomo_nsolve.tasks.classification import is_undetermined, task_for
+from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.task import Task
 
 T = TypeVar("T")
 
@@ -46,7 +42,7 @@ def out_of_time(options: Options, meter: Meter, streams: Sequence[TextIO]) -> Ou
     return outcome
 
 
-def _task(model: Model, options: Options, meter: Meter, memory: Memory) -> AnyTask:
+def _task(model: Model, options: Options, meter: Meter, memory: Memory) -> ModelTask:
     is_program = model.objective is not None and not model.has_conditions
     system = System(
         model, meter, memory, as_program=is_program and options.method in ("sqp", "wilson")
@@ -54,9 +50,8 @@ def _task(model: Model, options: Options, meter: Meter, memory: Memory) -> AnyTa
     return _refuse_undetermined(task_for(system, options.tolerance))
 
 
-def _refuse_undetermined(task: AnyTask) -> AnyTask:
+def _refuse_undetermined(task: ModelTask) -> ModelTask:
     if is_undetermined(task):
-        assert isinstance(task, ModelTask)
         raise ModelError(unpaired.undetermined(task))
     return task
 
@@ -75,51 +70,57 @@ def check(model: Model, tolerance: float = 1e-6, values: Vector | None = None) -
     return Check(model.name, refusal, Survey(system, task, tolerance))
 
 
-def _run(options: Options, task: AnyTask, run: Run) -> Stop:
-    name = options.method
-    if options.starts > 1 and not isinstance(task, MpecTask):
-        raise ModelError("Option 'starts' is for MPECs, which have an objective and conditions.")
-    try:
-        if not task.is_defined:
-            return Stop.UNDEFINED
-        if isinstance(task, MpecTask):
-            return mpecs.run_method(name, task, run, int(options.starts), int(options.seed))
-        if isinstance(task, ProgramTask):
-            return programs.run_method(name, task, run)
-        return run_method(name, task, run)
-    except Halt as halt:
-        return halt.stop
+class Ending(NamedTuple):
+    task: Task
+    """The one given, or the same model from a later start. It holds the best point."""
+    stop: Stop
 
 
-def _with_numeraire(
-    options: Options, task: ModelTask, sunk: Indices, run: Run
-) -> tuple[AnyTask, Stop]:
-    """Solves again with one sunken price held. The answer is judged on the model as written."""
-    model, meter = task.system.model, task.system.meter
+def run_for(options: Options, **reports: Any) -> Run:
+    """What the attempts of one solve share. `reports` are the callbacks of `Run`."""
+    return Run(
+        options.tolerance,
+        jacobian=options.jacobian,
+        variant=options.variant,
+        starts=int(options.starts),
+        seed=int(options.seed),
+        **reports,
+    )
+
+
+def solve_task(task: Task, method: str, run: Run) -> Ending:
+    """The road that every solve takes: the method, and the verdict on its answer."""
     try:
-        for pinned in anchored(task, sunk):
-            again = ModelTask(System(pinned, meter), options.tolerance)
-            stop = _run(options, again, run)
-            if again.best is not None and stop is Stop.CONVERGED:
-                start = replace(model.variables, value=again.best.values)
-                again = ModelTask(System(replace(model, variables=start), meter), options.tolerance)
+        stop = run_method(method, task, run)
+        if stop is Stop.CONVERGED and (others := task.with_numeraires()) is not None:
+            return _with_numeraire(task, others, method, run)
+        return Ending(task, stop)
+    finally:
+        task.meter.time_limit = np.inf  # What remains is the report, which must not be cut short.
+
+
+def _with_numeraire(task: Task, others: Iterator[Task], method: str, run: Run) -> Ending:
+    """Solves again with one vanishing price held. The answer is judged on the model as written."""
+    try:
+        for other in others:
+            if run_method(method, other, run) is Stop.CONVERGED:
+                again = task.started_at_answer_of(other)
                 if again.judge(again.start, converged=True):
-                    return again, stop
-            meter.check_limits()
+                    return Ending(again, Stop.CONVERGED)
+            task.meter.check_limits()
     except Halt as halt:
-        return task, halt.stop
-    return task, Stop.RUNAWAY
+        return Ending(task, halt.stop)
+    return Ending(task, Stop.RUNAWAY)
 
 
 def _solves(tolerance: float, model: Model, meter: Meter) -> bool:
     """A trial for a diagnosis. Any solution will do, so a variable may be left undetermined."""
     task = task_for(System(model, meter), tolerance)
-    if _run(Options(tolerance=tolerance), task, Run(tolerance)) is not Stop.CONVERGED:
-        return False
-    return sunk_columns(task) is None
+    stop = run_method("auto", task, Run(tolerance))
+    return stop is Stop.CONVERGED and task.vanishing_columns() is None
 
 
-def _findings(task: AnyTask, stop: Stop, options: Options) -> list[Finding]:
+def _findings(task: ModelTask, stop: Stop, options: Options) -> list[Finding]:
     if not task.is_defined or stop is Stop.TIME_LIMIT:
         return []
     if stop is Stop.ITERATION_LIMIT and options.iteration_limit < diagnosis.ITERATIONS:
@@ -141,11 +142,11 @@ def _guarded(explain: Callable[[], list[T]]) -> list[T]:
 
 
 def _message(
-    task: AnyTask, stop: Stop, options: Options, ran: str, explains: bool, is_repeat: bool
+    task: ModelTask, stop: Stop, options: Options, ran: str, explains: bool, is_repeat: bool
 ) -> str:
     """Its work is kept off the solve's meter."""
     system, meter = task.system, task.system.meter
-    if isinstance(task, MpecTask) and task.certificate is not None:
+    if task.certificate is not None:
         return mpec_messages.ending(task, stop, ran)
     try:
         if stop is Stop.CONVERGED:
@@ -179,22 +180,17 @@ def solve(
         return out_of_time(options, meter, streams)
     log = Log(streams, meter)
     log.begin(task, options.method)
-    run = Run(options.tolerance, log.iteration, log.give_up, [], options.jacobian, options.variant)
-    stop = _run(options, task, run)
-    if stop is Stop.CONVERGED and (sunk := sunk_columns(task)) is not None:
-        assert isinstance(task, ModelTask)
-        task, stop = _with_numeraire(options, task, sunk, run)
-    meter.time_limit = np.inf  # What remains is the report, which must not be cut short.
+    run = run_for(options, report=log.iteration, give_up=log.give_up)
+    task, stop = cast(tuple[ModelTask, Stop], solve_task(task, options.method, run))
     if task.best is None:
-        task.judge(task.best_point, converged=False)  # type: ignore[arg-type]
+        task.judge(task.best_point, converged=False)
     ran = ", ".join(run.methods)
     is_repeat = pairing is not None and pairing is memory.square
     message = _message(task, stop, options, ran, explains, is_repeat)
     if options.iteration_limit == 0 and explains:
         message += f"\n\n{check(model, options.tolerance)}"
     log.end(message)
-    method = f"auto: {ran}" if options.method == "auto" and ran else options.method
-    outcome = Outcome(stop, message, method, meter, task, log.history)
+    outcome = Outcome(stop, message, run.described(options.method), meter, task, log.history)
     if options.report is not None:
         write_report(options.report, model, outcome, options.tolerance)
     return outcome

@@ -6,7 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, diags
 
 from pyomo_nsolve import ModelError, solve_equations, solve_implicit, solve_mcp, solve_vi
-from pyomo_nsolve.methods.catalogue import ENTRIES
+from pyomo_nsolve.methods.catalogue import CHOICES
 from pyomo_nsolve.problems.meter import Meter
 
 M = np.array([[4.0, -2, 0], [1, 4, -2], [0, 1, 4]])
@@ -27,7 +27,7 @@ def cubic_jacobian(x):
     return M + np.diag(0.3 * x**2)
 
 
-@pytest.mark.parametrize("method", ENTRIES)
+@pytest.mark.parametrize("method", CHOICES)
 @pytest.mark.parametrize("jac", [None, cubic_jacobian, lambda x: csr_array(cubic_jacobian(x))])
 def test_every_method_solves_an_mcp_within_its_bounds_or_refuses(method, jac):
     seen = []
@@ -183,7 +183,7 @@ def test_a_bound_does_not_excuse_an_equation():
     assert not result.success and result.x == pytest.approx([0]) and result.residual == 1
 
 
-@pytest.mark.parametrize("variant", [None, *ENTRIES["semismooth"].variants])
+@pytest.mark.parametrize("variant", [None, *CHOICES["semismooth"].variants])
 def test_implicit_complementarity(variant):
     options = variant and {"method": "semismooth", "variant": variant}
     result = solve_implicit(

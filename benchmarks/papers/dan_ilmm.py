@@ -18,7 +18,7 @@ from scipy import sparse
 from benchmarks.papers import Table, beside
 from benchmarks.papers.arrays import history
 from pyomo_nsolve.linalg.arrays import Matrix, Vector, norm, rescaled
-from pyomo_nsolve.methods.ilmm import Parameters, ilmm_with
+from pyomo_nsolve.methods.equilibria.ilmm import Parameters, ilmm_with
 from pyomo_nsolve.problems.mcp import Equations
 
 N = 1000

@@ -29,8 +29,8 @@ from benchmarks.papers import Table, beside
 from benchmarks.papers.arrays import history, kojima_shindo, lcp, ncp
 from benchmarks.papers.mosarqp import QP, mosarqp1, mosarqp2
 from pyomo_nsolve.linalg.arrays import Vector
-from pyomo_nsolve.methods.identification import PPA_MIN
-from pyomo_nsolve.methods.ppa import Parameters, iterates
+from pyomo_nsolve.methods.equilibria.identification import PPA_MIN
+from pyomo_nsolve.methods.equilibria.ppa import Parameters, iterates
 from pyomo_nsolve.problems.index_sets import IndexSets
 from pyomo_nsolve.problems.mcp import MCP
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.papers import Table
 from benchmarks.papers.arrays import history, ncp
-from pyomo_nsolve.methods.path_search import JOSEPHY, PATH_SEARCH
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
 from pyomo_nsolve.problems.meter import Stop
 
 STARTS = 0, 4, 8, 12, 15, 20, 40, 70, 110

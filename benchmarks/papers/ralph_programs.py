@@ -29,7 +29,7 @@ from scipy.sparse import csr_array
 
 from benchmarks.papers import Table, beside
 from pyomo_nsolve.linalg.arrays import Matrix, Vector, norm, with_data
-from pyomo_nsolve.methods.path_search import JOSEPHY, PATH_SEARCH
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
 from pyomo_nsolve.methods.programs.catalogue import on_optimality_system
 from pyomo_nsolve.problems.program import Program, Slopes, Values
 

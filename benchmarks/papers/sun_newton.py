@@ -14,8 +14,8 @@ import numpy as np
 
 from benchmarks.papers import Table, beside
 from benchmarks.papers.arrays import history, kojima_shindo, ncp
-from pyomo_nsolve.methods.broyden import with_broyden
-from pyomo_nsolve.methods.semismooth import PROJECTION_EQUATION
+from pyomo_nsolve.methods.equilibria.broyden import with_broyden
+from pyomo_nsolve.methods.equilibria.semismooth import PROJECTION_EQUATION
 from pyomo_nsolve.problems.meter import Stop
 
 PRINTED = {

@@ -27,8 +27,8 @@ from scipy.sparse import csr_array, diags
 from benchmarks.papers import Table, beside
 from pyomo_nsolve import solve_mcp
 from pyomo_nsolve.linalg.arrays import Matrix, Vector
-from pyomo_nsolve.methods.on_polyhedron import Inequality
-from pyomo_nsolve.methods.projection import TIE, linear, npc1, npc2
+from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality
+from pyomo_nsolve.methods.equilibria.projection import TIE, linear, npc1, npc2
 from pyomo_nsolve.problems.mcp import MCP
 from pyomo_nsolve.problems.polyhedron import Variational
 

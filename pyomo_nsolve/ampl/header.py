@@ -27,6 +27,7 @@ class Header:
 
 
 def _first_line(line: bytes) -> tuple[str, list[int], float | None]:
+    """The format's letter, AMPL's options, and the tolerance that may follow them."""
     form, words = line[:1].lower().decode("latin-1"), line[1:].split()
     if form == "h":
         raise ValueError("the binary format with 64-bit indices is not supported. Write it as text")

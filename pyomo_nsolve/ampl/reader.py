@@ -18,8 +18,8 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import Graph
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
-from pyomo_nsolve.path_options import decoded
-from pyomo_nsolve.problems.model import NONE, Model, Objective, Statements, Variables
+from pyomo_nsolve.model.model import NONE, Model, Objective, Statements, Variables
+from pyomo_nsolve.options.path import decoded
 
 _HEADER = re.compile(rb"(?:[^\n]*\n){10}")
 

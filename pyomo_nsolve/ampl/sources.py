@@ -117,6 +117,7 @@ class BinarySource:
         return layout.unpack_from(self._data, at)
 
     def _token(self) -> Token | None:
+        """The next item of an expression; None at the end of the file."""
         letter = self.letter()
         if letter == "o":
             return opcode(*self._unpack(self._opcode))

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
-from pyomo_nsolve.problems.model import NONE, Model, Source
+from pyomo_nsolve.model.model import NONE, Model, Source
 
 
 class Names:

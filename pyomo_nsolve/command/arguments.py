@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pyomo_nsolve.path_options import settings
+from pyomo_nsolve.options.path import settings
 
 if TYPE_CHECKING:
     from pyomo_nsolve.options import Options

@@ -14,10 +14,10 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.explain.words import counted
 from pyomo_nsolve.frontend.garbage import collector_paused
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.system import Memory
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Halt, Meter
-from pyomo_nsolve.problems.model import Model
-from pyomo_nsolve.problems.system import Memory
 
 
 def _objective(request: Request, file: NLFile) -> int | None:

@@ -5,10 +5,10 @@ from typing import Any
 
 from pyomo_nsolve.command.arguments import Exit, Request
 from pyomo_nsolve.command.printing import Column, print_check, print_message, print_point
-from pyomo_nsolve.frontend.check import check as check_model
 from pyomo_nsolve.frontend.garbage import collector_paused
-from pyomo_nsolve.frontend.scripts import model_in
-from pyomo_nsolve.frontend.session import Session
+from pyomo_nsolve.frontend.plugin.session import Session
+from pyomo_nsolve.frontend.reading.scripts import model_in
+from pyomo_nsolve.frontend.studies.check import check as check_model
 
 
 def _model(request: Request) -> Any:

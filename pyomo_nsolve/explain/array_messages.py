@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_nsolve.problems.array_task import ArrayTask
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.tasks.array_task import ArrayTask
 
 
 def ending(task: ArrayTask, stop: Stop | None, methods: str) -> str:

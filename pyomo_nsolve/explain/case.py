@@ -1,6 +1,5 @@
 """The facts about a model that was not solved, from which the causes are argued."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,16 +8,15 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.families import Families
 from pyomo_nsolve.explain.signs import Signs
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.structure import statements_with, variable_at, variables_in
 from pyomo_nsolve.problems.meter import Stop
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.structure import statements_with, variable_at, variables_in
-from pyomo_nsolve.problems.system import System
-from pyomo_nsolve.problems.tasks import AnyTask
+from pyomo_nsolve.tasks.classification import without_objective
+from pyomo_nsolve.tasks.model_task import ModelTask
 
 
 class Case:
-    def __init__(self, task: AnyTask, stop: Stop | None = None) -> None:
+    def __init__(self, task: ModelTask, stop: Stop | None = None) -> None:
         """Without a stop, the model was refused."""
         self.task, self.stop, self.system, self.model = task, stop, task.system, task.system.model
         s = self.model.statements
@@ -36,24 +34,18 @@ class Case:
 
     @cached_property
     def signs(self) -> Signs | None:
-        task = self.task
         try:
-            if not isinstance(task, ModelTask):
-                system = System(replace(self.model, objective=None), self.system.meter)
-                task = ModelTask(system, task.tolerance)
+            return Signs(without_objective(self.task), self.rows, self.variables)
         except ModelError:
             return None
-        return Signs(task, self.rows, self.variables)
 
     @cached_property
     def conditions_on(self) -> Indices:
         """How many conditions each variable has."""
         model, s = self.model, self.model.statements
         counts = np.bincount(self.own[self.own != NONE], minlength=len(model.variables.nodes))
-        also = variable_at(model, s.partner)
-        if isinstance(self.task, ModelTask):
-            column = self.task.claims.column
-            also = np.append(also, self.system.free[column[column != NONE]])
+        column = self.task.paired_columns()
+        also = np.append(variable_at(model, s.partner), self.system.free[column[column != NONE]])
         counts[also[also != NONE]] = np.maximum(counts[also[also != NONE]], 1)
         return counts
 
@@ -69,14 +61,9 @@ class Case:
     @cached_property
     def running(self) -> Indices:
         """The variables that ran away, fastest first."""
-        task, free = self.task, self.system.free
-        if task.runaway is None or self.stop not in (Stop.RUNAWAY, Stop.UNBOUNDED):
+        if self.task.runaway is None or self.stop not in (Stop.RUNAWAY, Stop.UNBOUNDED):
             return np.zeros(0, np.intp)
-        if isinstance(task, ModelTask):
-            return free[[task.runaway_column]]
-        growth = np.abs(task.runaway.values[free]) / np.maximum(np.abs(task.start[: len(free)]), 1)
-        least = max(1e-3 * growth.max(), min(10, growth.max()))
-        return free[np.argsort(-growth)[: np.count_nonzero(growth >= least)]]
+        return self.task.running_away()
 
     @cached_property
     def trouble(self) -> Vector:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_nsolve.explain import unpaired
+from pyomo_nsolve.explain import repairs, unpaired
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.reversals import (
     leaking_accounts,
@@ -15,10 +15,8 @@ from pyomo_nsolve.explain.reversals import (
 )
 from pyomo_nsolve.explain.suspects import Cause, heaviest, one
 from pyomo_nsolve.explain.words import listed
-from pyomo_nsolve.problems import amendments
+from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.problems.meter import Stop
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.model_task import ModelTask
 
 
 def infinite_data(case: Case) -> Iterator[Cause]:
@@ -38,7 +36,7 @@ def missing_rows(case: Case) -> Iterator[Cause]:
     if case.is_proven:  # No further row could help.
         return
     model, s, orphans = case.model, case.model.statements, np.flatnonzero(case.left_out)
-    if isinstance(case.task, ModelTask):
+    if not case.system.has_objective:
         # A numeraire's market, or a second condition, can stand in for the row that is missing.
         unpaired_count = np.count_nonzero(case.conditions_on[case.system.free] == 0)
         if unpaired_count <= np.count_nonzero(s.is_equation & (s.partner == NONE)):
@@ -70,7 +68,7 @@ def fixed_variables(case: Case) -> Iterator[Cause]:
     is_numeraire = has_condition & (variables.value == 1)
     is_origin = ~has_condition & (variables.value == 0) & np.isinf(variables.lower)
     weight = 1 + against + 0.5 * case.troubled + np.where(has_condition, 1.0, 0.5 * is_odd)
-    if isinstance(case.task, ModelTask) and s.is_equation[case.task.formulation.surplus].any():
+    if s.is_equation[case.task.surplus].any():
         weight += 0.75 * (is_odd & ~has_condition)  # An equation has lost its variable.
     weight -= 0.6 * is_origin
     if np.count_nonzero(is_numeraire & variables.fixed) == 1:
@@ -84,14 +82,14 @@ def fixed_variables(case: Case) -> Iterator[Cause]:
                 f", but its condition '{s.name(k)}' still applies. Deactivate the condition, or "
                 "unfix the variable."
             )
-        repair = partial(amendments.unfixed, case.model, one(j))
+        repair = partial(repairs.unfixed, case.model, one(j))
         yield Cause(weight[j], text, repair, "with it unfixed", bool(weight[j] >= 2))
 
 
 def second_conditions(case: Case) -> Iterator[Cause]:
     trouble = np.bincount(case.own + 1, case.trouble, len(case.conditions_on) + 1)[1:]
     for j in heaviest(trouble, (case.conditions_on > 1) & (trouble > 0))[:1]:
-        if isinstance(case.task, ModelTask):
+        if not case.system.has_objective:  # An objective may settle what two conditions leave.
             yield Cause(3.5, unpaired.two_conditions(case, j), stands=True)
 
 
@@ -108,7 +106,7 @@ def equality_sides(case: Case) -> Iterator[Cause]:
     stands = bool(case.trouble[k].max() >= 0.5)
     k, lower, upper = (part[has_partner[k]] for part in (k, lower, upper))
     for sign in (1.0, -1.0):
-        repair = partial(amendments.as_conditions, case.model, k, lower, upper, sign + 0.0 * k)
+        repair = partial(repairs.as_conditions, case.model, k, lower, upper, sign + 0.0 * k)
         yield Cause(2 + stands, text, repair, "with an inequality there", stands)
 
 
@@ -120,7 +118,7 @@ def own_bounds(case: Case) -> Iterator[Cause]:
     j = case.own[k]
     is_tighter = (variables.lower[j] > s.lower[k]) | (variables.upper[j] < s.upper[k])
     is_tighter &= ~variables.fixed[j]
-    if not isinstance(case.task, ModelTask):
+    if case.system.has_objective:
         return
     resting = (best.values <= variables.lower + 1e-6) | (best.values >= variables.upper - 1e-6)
     weight = case.trouble[k] + resting[j]
@@ -130,7 +128,7 @@ def own_bounds(case: Case) -> Iterator[Cause]:
             f"{variables.upper[j[i]]:g}], which are no part of its condition '{s.name(k[i])}' and "
             "so can earn no rent. Write them into it: complements(inequality(lower, x, upper), f)."
         )
-        repair = partial(amendments.bounds_moved, model, j[is_tighter], k[is_tighter])
+        repair = partial(repairs.bounds_moved, model, j[is_tighter], k[is_tighter])
         yield Cause(0.75 + weight[i], text, repair, "with such bounds in their conditions")
     resting &= ~variables.fixed & (case.conditions_on == 0) & case.troubled
     if len(held := np.flatnonzero(resting)):
@@ -139,25 +137,25 @@ def own_bounds(case: Case) -> Iterator[Cause]:
             f"Var {listed(held, variables.name, 3)} rests on a bound, where equations must still "
             "hold. Relax the bound, or write a condition for the variable."
         )
-        repair = partial(amendments.unbounded, model, held, is_lower)
+        repair = partial(repairs.unbounded, model, held, is_lower)
         yield Cause(1.75, text, repair, "without the bound")
 
 
 def spare_rows(case: Case) -> Iterator[Cause]:
     """Rows that no variable answers for, and that the solution of all the others breaks."""
     task, s = case.task, case.model.statements
-    if not isinstance(task, ModelTask) or not case.model.has_conditions:
+    if case.system.has_objective or not case.model.has_conditions:
         return
     if task.clash is not None and not s.is_condition[task.clash].any():
         return  # No price could reconcile constraints that clash among themselves.
     is_spare = ~s.is_condition & ~s.is_equation
-    is_spare[task.formulation.surplus] |= s.is_equation[task.formulation.surplus]
+    is_spare[task.surplus] |= s.is_equation[task.surplus]
     for k in heaviest(case.trouble, is_spare & (case.trouble >= 0.5))[:2]:
         text = (
             f"No variable is paired with '{s.name(k)}', so nothing makes it hold. Pair it with a "
             "price of its own in a condition, or remove it."
         )
-        repair = partial(amendments.without, case.model, one(k))
+        repair = partial(repairs.without, case.model, one(k))
         yield Cause(1.2 if s.is_equation[k] else 1.6, text, repair, "without it")
 
 

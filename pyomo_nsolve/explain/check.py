@@ -10,9 +10,8 @@ import numpy as np
 
 from pyomo_nsolve.explain.survey import Extreme, Row, Survey
 from pyomo_nsolve.explain.words import counted, listed, sizes
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.structure import Part
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.structure import Part
 
 SHOWN = 10
 """The most rows that are printed."""
@@ -197,9 +196,7 @@ def _structure(survey: Survey) -> list[str]:
     lines = []
     if len(over.statements):
         lines.append(f"Over-determined: {described(over)}")
-        if isinstance(task, ModelTask) and len(
-            spare := np.intersect1d(task.formulation.surplus, over.statements)
-        ):
+        if task is not None and len(spare := np.intersect1d(task.surplus, over.statements)):
             lines[-1] += f" Paired with no variable, yet required to hold: {listed(spare, name)}."
             own = survey.pairing[spare[0]]
             if len(spare) == 1 and own != NONE and system.model.variables.fixed[own]:

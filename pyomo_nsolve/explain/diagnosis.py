@@ -8,8 +8,8 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.causes import KINDS
 from pyomo_nsolve.explain.suspects import Cause
+from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.problems.meter import Halt, Meter
-from pyomo_nsolve.problems.model import Model
 
 SECONDS = 2.0
 """A diagnosis may take this long, or as long as the solve did, within the time limit."""

@@ -9,8 +9,7 @@ import numpy as np
 from pyomo_nsolve.explain.words import counted, sizes
 from pyomo_nsolve.methods.driver import Step
 from pyomo_nsolve.problems.meter import Meter, Stop
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.program_task import ProgramTask
+from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.version import __version__
 
 
@@ -30,7 +29,7 @@ class Log:
         for stream in self._streams:
             print(text, file=stream, flush=True)
 
-    def begin(self, task: ModelTask | ProgramTask, method: str) -> None:
+    def begin(self, task: ModelTask, method: str) -> None:
         if not self._streams:
             return
         system, parts = task.system, sizes(task.system)
@@ -38,7 +37,7 @@ class Log:
             parts += f", {counted(len(system.lifted_rows), 'shared sum')}"
         kind = "linear" if system.is_linear else "nonlinear"
         objective = system.model.objective
-        if isinstance(task, ProgramTask) and objective is not None:
+        if system.has_objective and objective is not None:
             kind = "convex quadratic" if task.is_convex and not task.is_linear else kind
             kind += f"; {'minimise' if objective.sense > 0 else 'maximise'} '{objective.name}'"
         self._write(f"nsolve {__version__}, method {method}")

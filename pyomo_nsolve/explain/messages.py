@@ -9,13 +9,11 @@ from pyomo_nsolve.explain.diagnosis import Finding
 from pyomo_nsolve.explain.undefined import Undefined
 from pyomo_nsolve.explain.words import counted, listed
 from pyomo_nsolve.linalg.arrays import with_data
-from pyomo_nsolve.problems.assessment import Assessment
+from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.problems.meter import Stop
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.program_task import ProgramTask
-from pyomo_nsolve.problems.sinking import sunk_columns
-from pyomo_nsolve.problems.tasks import AnyTask
+from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.task import Kind
+from pyomo_nsolve.verdict.assessment import Assessment
 
 WORST = 5
 
@@ -26,25 +24,22 @@ _REMEDIES = {
 }
 
 
-def success(task: AnyTask, methods: str) -> str:
+def success(task: ModelTask, methods: str) -> str:
     assert task.best is not None
     by = f"by {methods}" if methods else "at the start"
-    if isinstance(task, ProgramTask):
+    if task.system.has_objective:
         return (
             f"Solved {by}: a {'global' if task.is_convex else 'local'} optimum, with objective "
             f"{task.best.objective:.10g}. The model holds to {task.best.residual:.1e}, and its "
             f"optimality conditions to {task.best.optimality:.1e}."
         )
-    statements, formulation = task.system.model.statements, task.formulation
     lines = [f"Solved {by}: the model holds to {task.best.residual:.1e}."]
-    unused = ~statements.is_condition | (task.claims.column == NONE)
-    unused[formulation.rows.statement[formulation.rows.statement != NONE]] = False
-    if unused.any():
-        names = listed(np.flatnonzero(unused), statements.name)
+    if len(unused := task.unpaired_statements()):
+        names = listed(unused, task.system.model.statements.name)
         lines.append(f"Paired with no variable, and found to hold: {names}.")
-    if len(formulation.undetermined):
+    if len(task.undetermined):
         lines.append(
-            f"The model leaves {counted(len(formulation.undetermined), 'degree')} of freedom, so "
+            f"The model leaves {counted(len(task.undetermined), 'degree')} of freedom, so "
             "this solution is one of many."
         )
     return "\n".join(lines)
@@ -73,17 +68,17 @@ def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str],
         return f"The model has no solution: {proof}", [], ["Check the data, or relax a row."]
     if not task.is_defined:
         return _undefined(task, task.best)
-    if stop is Stop.RUNAWAY and (sunk := sunk_columns(task)) is not None:
+    if stop is Stop.RUNAWAY and (vanishing := task.vanishing_columns()) is not None:
         return (
-            f"Not solved: Var {listed(sunk, task.system.variable_name)} sank towards 0, where a "
-            "price meets its condition whatever the excess supply.",
+            f"Not solved: Var {listed(vanishing, task.system.variable_name)} sank towards 0, where "
+            "a price meets its condition whatever the excess supply.",
             ["Only their ratios matter, but the search failed with one of them held."],
             ["Fix one as the numeraire, and check that the accounts obey Walras's law."],
         )
     if len(case.running):
         return _runaway(case, has_cause)
     seen = _worst(task, task.best)
-    if isinstance(task, MpecTask) and task.has_feasible_point:
+    if task.kind is Kind.MPEC and task.has_feasible_point:
         seen = [f"The best point found is feasible, with objective {task.best.objective:.10g}."]
     if stop is Stop.LOCALLY_INFEASIBLE:
         return (
@@ -96,7 +91,8 @@ def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str],
     return f"Not solved: {who} stopped because {stop.value}.", seen, [remedy]
 
 
-def _undefined(task: AnyTask, point: Assessment) -> tuple[str, list[str], list[str]]:
+def _undefined(task: ModelTask, point: Assessment) -> tuple[str, list[str], list[str]]:
+    """The verdict, what was seen, and the remedy, where no start has a value."""
     found = Undefined(task.system.model, point.values)
     lines = [f"In '{found.name(k)}', {found.reason(k)}." for k in found.statements[:1].tolist()]
     if len(found.statements) > 1:
@@ -109,10 +105,11 @@ def _undefined(task: AnyTask, point: Assessment) -> tuple[str, list[str], list[s
 
 
 def _runaway(case: Case, has_cause: bool) -> tuple[str, list[str], list[str]]:
+    """The verdict, what was seen, and the remedy, where a variable grew without end."""
     task, name, j = case.task, case.model.variables.name, int(case.running[0])
     point = task.runaway
     assert point is not None
-    if isinstance(task, ProgramTask):
+    if task.system.has_objective:
         verdict = "The model is unbounded" if case.stop is Stop.UNBOUNDED else "Not solved"
         seen = (
             f"Var {listed(case.running, name)} ran away, to {point.values[j]:.3g}, with the "
@@ -122,8 +119,9 @@ def _runaway(case: Case, has_cause: bool) -> tuple[str, list[str], list[str]]:
             return f"{verdict}.", [seen], []
         return f"{verdict}: {seen}", [], ["A bound or a constraint may be missing."]
     text = f"It reached {point.values[j]:.3g} and was still growing"
-    rows = task.formulation.rows
-    for statement in rows.statement[rows.column == task.runaway_column].tolist():
+    matched = task.matched_columns()
+    assert matched is not None
+    for statement in np.flatnonzero((matched != NONE) & (task.system.free[matched] == j)).tolist():
         text += f", yet '{case.model.statements.name(statement)}' was never met exactly"
     if has_cause:
         seen = f"Var '{name(j)}' is running away. {text}."
@@ -135,7 +133,8 @@ def _runaway(case: Case, has_cause: bool) -> tuple[str, list[str], list[str]]:
     )
 
 
-def _worst(task: AnyTask, point: Assessment) -> list[str]:
+def _worst(task: ModelTask, point: Assessment) -> list[str]:
+    """Lines on the rows and bounds that are most violated."""
     system, tolerance = task.system, task.tolerance
     order = np.argsort(-point.excess, kind="stable")
     violated = order[: np.count_nonzero(point.excess > tolerance)]
@@ -148,13 +147,13 @@ def _worst(task: AnyTask, point: Assessment) -> list[str]:
             f"  {variables.name(j)}: {point.values[j]:.6g} is outside its bounds "
             f"[{variables.lower[j]:g}, {variables.upper[j]:g}]"
         )
-    if isinstance(task, ProgramTask) and not lines and point.optimality > tolerance:
+    if not lines and point.optimality > tolerance:
         return [_not_optimal(task, point)]
     heading = ["The worst violations, at the best point found:"] if lines else []
     return [*heading, *lines]
 
 
-def _in_the_way(task: AnyTask, point: Assessment) -> list[str]:
+def _in_the_way(task: ModelTask, point: Assessment) -> list[str]:
     """The constraints that only just hold, and share a variable with one that does not."""
     system, s = task.system, task.system.model.statements
     violated, pattern = point.excess > task.tolerance, system.function.plan.pattern
@@ -165,8 +164,8 @@ def _in_the_way(task: AnyTask, point: Assessment) -> list[str]:
     return [f"In their way: {listed(found, s.name, most=8)}."] if len(found) else []
 
 
-def _not_optimal(task: ProgramTask, point: Assessment) -> str:
-    system, errors = task.system, np.abs(task.program.errors(task.best_point))
+def _not_optimal(task: ModelTask, point: Assessment) -> str:
+    system, errors = task.system, task.optimality_errors()
     size = len(task.start)
 
     def name(k: int) -> str:
@@ -180,7 +179,7 @@ def _not_optimal(task: ProgramTask, point: Assessment) -> str:
     )
 
 
-def _describe(task: AnyTask, point: Assessment, k: int) -> str:
+def _describe(task: ModelTask, point: Assessment, k: int) -> str:
     model = task.system.model
     s = model.statements
     if np.isinf(point.violation[k]):

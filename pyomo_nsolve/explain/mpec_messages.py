@@ -1,10 +1,10 @@
 """How the solve of an MPEC ended, and what kind of point it reached."""
 
 from pyomo_nsolve.problems.meter import Stop
-from pyomo_nsolve.problems.mpec_task import MpecTask
+from pyomo_nsolve.tasks.model_task import ModelTask
 
 
-def ending(task: MpecTask, stop: Stop, methods: str) -> str:
+def ending(task: ModelTask, stop: Stop, methods: str) -> str:
     """At a point that has a certificate."""
     best, certificate = task.best, task.certificate
     assert best is not None and certificate is not None

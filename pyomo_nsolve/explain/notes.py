@@ -9,19 +9,18 @@ from pyomo_nsolve.explain.unpaired import two_conditions
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import CONSTANT
 from pyomo_nsolve.linalg.arrays import Indices, Vector, ranges, row_counts
-from pyomo_nsolve.problems.assessment import Assessment
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.structure import variable_at
-from pyomo_nsolve.problems.tasks import AnyTask
-from pyomo_nsolve.problems.uniqueness import Neighbours
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.structure import variable_at
+from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.verdict.assessment import Assessment
 
 
-def notes(task: AnyTask, searches: bool) -> Iterator[str]:
+def notes(task: ModelTask, searches: bool) -> Iterator[str]:
     """The search for a second solution costs a factorisation."""
     assert task.best is not None
     yield from _discarded_bounds(task, task.best)
-    if not isinstance(task, ModelTask):
+    if not isinstance(task, McpTask):
         return
     if (task.formulation.rows.slack != NONE).any():
         yield from _misplaced_condition(Case(task))
@@ -51,7 +50,7 @@ def notes(task: AnyTask, searches: bool) -> Iterator[str]:
         )
 
 
-def _discarded_bounds(task: AnyTask, point: Assessment) -> Iterator[str]:
+def _discarded_bounds(task: ModelTask, point: Assessment) -> Iterator[str]:
     model = task.system.model
     k, lower, upper = model.statements.source.discarded()
     if not len(k):
@@ -73,7 +72,7 @@ def _misplaced_condition(case: Case) -> Iterator[str]:
         yield f"{two_conditions(case, int(twice[0]))} None is written for {names}."
 
 
-def _degenerate(task: ModelTask, point: Assessment) -> Indices:
+def _degenerate(task: McpTask, point: Assessment) -> Indices:
     system, s, tolerance = task.system, task.system.model.statements, task.tolerance
     slack = np.minimum(point.body - s.lower, s.upper - point.body)
     k = np.flatnonzero(np.maximum(slack, np.abs(point.force)) <= tolerance)
@@ -83,24 +82,24 @@ def _degenerate(task: ModelTask, point: Assessment) -> Indices:
     return k[(s.lower[k] < s.upper[k]) & (system.function.degree[k] > CONSTANT)]
 
 
-def _falling(task: ModelTask, point: Assessment) -> Indices:
+def _falling(task: McpTask, point: Assessment) -> Indices:
     """A reversed sign often leaves a model solvable, with the variable stuck at its bound."""
-    claims, system = task.claims, task.system
-    k = np.flatnonzero((claims.column != NONE) & (np.abs(point.force) > task.tolerance))
-    k = k[claims.body_row[k] == k]
+    pairs, system = task.pairs, task.system
+    k = np.flatnonzero((pairs.column != NONE) & (np.abs(point.force) > task.tolerance))
+    k = k[pairs.body_row[k] == k]
     if not len(k):
         return k
-    jacobian, rows = system.jacobian(task.best_point), claims.force_row[k]
+    jacobian, rows = system.jacobian(task.best_point), pairs.force_row[k]
     counts = row_counts(jacobian)[rows]
     entries, k = ranges(jacobian.indptr[rows], counts), k.repeat(counts)
-    own = jacobian.indices[entries] == claims.column[k]
+    own = jacobian.indices[entries] == pairs.column[k]
     k, slope = k[own], jacobian.data[entries[own]]
-    return k[slope * claims.statements.sign[k] * claims.slope[k] < -1e-12]
+    return k[slope * pairs.statements.sign[k] * pairs.slope[k] < -1e-12]
 
 
-def _moving(task: ModelTask, point: Assessment, is_degenerate: bool) -> tuple[bool, Indices]:
+def _moving(task: McpTask, point: Assessment, is_degenerate: bool) -> tuple[bool, Indices]:
     """Whether the solution has a free scale, and the variables that differ in another solution."""
-    neighbours, least = Neighbours(task, is_degenerate), max(1e-5, 10 * task.tolerance)
+    neighbours, least = task.neighbours(is_degenerate), max(1e-5, 10 * task.tolerance)
 
     def moved(values: Vector | None) -> Indices:
         if values is None:

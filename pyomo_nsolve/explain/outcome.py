@@ -9,11 +9,8 @@ import numpy as np
 
 from pyomo_nsolve.explain.log import Iterate
 from pyomo_nsolve.linalg.arrays import Vector
-from pyomo_nsolve.problems.marginals import marginals
 from pyomo_nsolve.problems.meter import Meter, Stop
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.program_task import ProgramTask
+from pyomo_nsolve.tasks.model_task import ModelTask
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class Outcome:
     message: str
     method: str
     meter: Meter
-    task: ModelTask | ProgramTask | None = None
+    task: ModelTask | None = None
     """None if time ran out before the model was ready."""
     history: Sequence[Iterate] = ()
 
@@ -49,13 +46,11 @@ class Outcome:
             "function_evaluations": self.meter.function_evaluations,
             "jacobian_evaluations": self.meter.jacobian_evaluations,
             "residual": self.residual,
-            **({"certificate": self.task.certificate} if isinstance(self.task, MpecTask) else {}),
+            **(self.task.summary() if self.task else {}),
         }
 
     @cached_property
     def marginals(self) -> tuple[Vector, Vector]:
         assert self.task is not None and self.task.best is not None
         with np.errstate(all="ignore"):
-            if isinstance(self.task, ProgramTask):
-                return self.task.marginals()
-            return marginals(self.task, self.task.best)
+            return self.task.marginals()

@@ -17,13 +17,10 @@ from pyomo_nsolve.explain.report_chart import convergence_chart
 from pyomo_nsolve.explain.report_table import numbers, table
 from pyomo_nsolve.explain.survey import Survey
 from pyomo_nsolve.explain.words import counted, listed, sizes
-from pyomo_nsolve.problems.assessment import assess
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
-from pyomo_nsolve.problems.model import Model
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.mpec_certificate import Certificate
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.system import System
+from pyomo_nsolve.verdict.mpec_certificate import Certificate
 from pyomo_nsolve.version import __version__
 
 _PAGE = """<!doctype html>
@@ -63,7 +60,7 @@ def write_report(path: Path, model: Model | None, outcome: Outcome, tolerance: f
 
 def _page(model: Model | None, outcome: Outcome, tolerance: float) -> str:
     task, message = outcome.task, outcome.message
-    certificate = task.certificate if isinstance(task, MpecTask) else None
+    certificate = task.certificate if task else None
     if certificate is not None:
         message = message.replace(str(certificate), "")
     headline, *remarks = message.splitlines()
@@ -159,8 +156,8 @@ def _convergence(outcome: Outcome, tolerance: float) -> str:
     task, history = outcome.task, outcome.history
     if not history:
         return "<p>No step was taken.</p>"
-    # The residual of a program includes its optimality conditions, and the start's would not.
-    start = assess(task.system, task.start).residual if isinstance(task, ModelTask) else math.nan
+    # A program's methods begin from multipliers of their own, so its start has no residual.
+    start = task.start_residual() if task and not task.system.has_objective else math.nan
     steps = [Iterate("start", start, 0.0, ""), *history]
     texts = {"Method": [step.method for step in history], "Note": [step.note for step in history]}
     figures = {

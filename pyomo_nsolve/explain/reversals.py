@@ -6,17 +6,16 @@ from itertools import islice
 
 import numpy as np
 
+from pyomo_nsolve.explain import repairs
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.families import stem
 from pyomo_nsolve.explain.signs import Signs
 from pyomo_nsolve.explain.suspects import Cause, heaviest, one
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.linalg.arrays import Indices
-from pyomo_nsolve.problems import amendments
+from pyomo_nsolve.model.model import NONE, Model
+from pyomo_nsolve.model.structure import nodes_under, statements_with, variable_at, variables_in
 from pyomo_nsolve.problems.meter import Stop
-from pyomo_nsolve.problems.model import NONE, Model
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.structure import nodes_under, statements_with, variable_at, variables_in
 
 TERMS = 60
 """The most terms that are negated in turn."""
@@ -28,7 +27,7 @@ def reversed_objective(case: Case) -> Iterator[Cause]:
     if objective is not None and case.system.has_objective and not is_infeasible:
         now, other = ("minimised", "maximised")[:: objective.sense]
         text = f"Objective '{objective.name}' is {now}. Check its sense, or add the missing bound."
-        repair = partial(amendments.sense_reversed, case.model)
+        repair = partial(repairs.sense_reversed, case.model)
         yield Cause(1.5 if len(case.running) else 1.1, text, repair, f"with it {other}")
 
 
@@ -100,13 +99,14 @@ class _Reversals:
         return any(k[0] in rows for rows in self.choices.values())
 
     def _reversed(self, k: Indices) -> Model | None:
+        """The model with these rows turned round; None if its graph does not allow that."""
         model = self.case.model
         if k[0] in self.multipliers or not model.statements.is_condition[k[0]]:
-            return amendments.bounds_turned(model, k)
+            return repairs.bounds_turned(model, k)
         prices = self.case.own[self.multipliers]
-        model = amendments.functions_negated(model, k)
+        model = repairs.functions_negated(model, k)
         if self._is_choice(k) and len(priced := k[statements_with(model, prices)[k]]):
-            return amendments.terms_negated(model, priced, prices)
+            return repairs.terms_negated(model, priced, prices)
         return model
 
 
@@ -133,7 +133,7 @@ def reversed_terms(case: Case) -> Iterator[Cause]:
             f"A sign in '{model.statements.name(k)}' looks reversed: the term in "
             f"'{model.variables.name(j)}' has the opposite one in the other rows of its rule."
         )
-        repair = partial(amendments.terms_negated, model, one(k), which)
+        repair = partial(repairs.terms_negated, model, one(k), which)
         yield Cause(weight[i], text, repair, "with that term negated")
 
 
@@ -143,9 +143,9 @@ def leaking_accounts(case: Case) -> Iterator[Cause]:
     Few repairs bring that about by chance, so here it pays to try the terms one by one.
     """
     task, model, s = case.task, case.model, case.model.statements
-    if not isinstance(task, ModelTask) or not model.has_conditions or task.is_linear:
+    if not model.has_conditions or task.is_linear:
         return
-    spare = task.formulation.surplus
+    spare = task.surplus
     if len(spare) != 1 or case.signs is None:
         return
     j, has_proof = case.own[spare[0]], case.is_proven
@@ -153,13 +153,13 @@ def leaking_accounts(case: Case) -> Iterator[Cause]:
         return
     rows = np.argsort(-case.signs.total - 0.5 * s.is_equation, kind="stable")
     rows = rows[(case.trouble[rows] > 0) | (not has_proof)][:TERMS].tolist()
-    terms = ((row, edge) for row in rows for edge in amendments.terms_of(model, row))
+    terms = ((row, edge) for row in rows for edge in repairs.terms_of(model, row))
     for k, edge in islice(terms, TERMS):
         below = nodes_under(model, model.graph.children[[edge]] if edge != NONE else one(NONE))
         inside = np.flatnonzero(below[model.variables.nodes])
         term = f"term in {listed(inside, model.variables.name, 2)}" if len(inside) else "constant"
         text = f"In '{s.name(k)}', the sign of the {term} may be reversed."
-        repair = partial(amendments.term_negated, model, k, edge)
+        repair = partial(repairs.term_negated, model, k, edge)
         yield Cause(1.25, text, repair, "with that negated", is_long_shot=True)
     if j != NONE and case.trouble[spare[0]] >= 0.5:
         text = (

@@ -13,9 +13,9 @@ from scipy.sparse import csr_array
 
 from pyomo_nsolve.explain.families import Families
 from pyomo_nsolve.linalg.arrays import Indices, Matrix, Vector, accumulate, distinct, row_indices
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.structure import variable_at
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.structure import variable_at
+from pyomo_nsolve.tasks.mcp_task import McpTask
 
 
 class Terms(NamedTuple):
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
 
 
 class Signs:
-    def __init__(self, task: ModelTask, rows: Families, variables: Families) -> None:
+    def __init__(self, task: McpTask, rows: Families, variables: Families) -> None:
         self._task, self._x, count = task, _inside(task), task.system.count
         self.falls, self.mirrors = np.zeros(count), np.zeros(count)
         """Of each statement, by the first test and the second."""
@@ -86,10 +86,10 @@ class Signs:
         return Terms(*(part[has_peers] for part in parts))
 
 
-def _inside(task: ModelTask) -> Vector:
+def _inside(task: McpTask) -> Vector:
     """The start, with its zeros moved off, since they would hide the signs of products."""
-    x, claims = task.start, task.claims
-    lower, upper = claims.guarded_lower, claims.guarded_upper
+    x, pairs = task.start, task.pairs
+    lower, upper = pairs.guarded_lower, pairs.guarded_upper
     room = np.minimum(1.0, (upper - lower) / 2)
     moved = np.where(x == 0, np.clip(room, lower + room, upper - room), x)
     return moved if np.isfinite(task.system.rows(moved)).all() else x

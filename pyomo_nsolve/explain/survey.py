@@ -7,12 +7,11 @@ import numpy as np
 
 from pyomo_nsolve.explain.undefined import Undefined
 from pyomo_nsolve.linalg.arrays import Indices, Vector, row_indices
-from pyomo_nsolve.problems.assessment import assess
-from pyomo_nsolve.problems.model import NONE
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.structure import Structure, variable_at
-from pyomo_nsolve.problems.system import System
-from pyomo_nsolve.problems.tasks import AnyTask
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.structure import Structure, variable_at
+from pyomo_nsolve.model.system import System
+from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.verdict.assessment import assess
 
 
 class Row(NamedTuple):
@@ -37,7 +36,7 @@ class Extreme(NamedTuple):
 
 
 class Survey:
-    def __init__(self, system: System, task: AnyTask | None, tolerance: float) -> None:
+    def __init__(self, system: System, task: ModelTask | None, tolerance: float) -> None:
         self.system, self.task, self.tolerance = system, task, tolerance
         given = system.model.variables.value[system.free]
         self.unset = system.free[np.isnan(given)]
@@ -63,12 +62,10 @@ class Survey:
         system, task, model = self.system, self.task, self.system.model
         s = model.statements
         own = variable_at(model, np.where(s.is_condition, s.body, s.partner))
-        if isinstance(task, ModelTask):
-            rows = task.formulation.rows
-            rows = rows[(rows.statement != NONE) & (rows.column < len(system.free))]
-            rows = rows[s.is_equation[rows.statement]]
+        if task is not None and (column := task.matched_columns()) is not None:
+            matched = s.is_equation & (column != NONE)
             own[s.is_equation] = NONE
-            own[rows.statement] = system.free[rows.column]
+            own[matched] = system.free[column[matched]]
         return own
 
     def rows(self, most: int | None = None) -> list[Row]:

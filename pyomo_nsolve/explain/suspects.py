@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
-from pyomo_nsolve.problems.model import Model
+from pyomo_nsolve.model.model import Model
 
 EACH = 6
 """The most suspects of one kind."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from pyomo_nsolve.expressions.graph import SUM
 from pyomo_nsolve.linalg.arrays import Indices, Vector
-from pyomo_nsolve.problems.model import NONE, Model
-from pyomo_nsolve.problems.structure import nodes_under
+from pyomo_nsolve.model.model import NONE, Model
+from pyomo_nsolve.model.structure import nodes_under
 
 _FORMS = {"division": "{} / {}", "pow": "({}) ** {}", "product": "{} * {}", "square": "({}) ** 2"}
 

@@ -6,18 +6,19 @@ from scipy.sparse import csr_array
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.linalg.arrays import Indices
-from pyomo_nsolve.problems.model import NONE, Inactive
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.pairing import suit
-from pyomo_nsolve.problems.structure import Structure
+from pyomo_nsolve.model.model import NONE, Inactive
+from pyomo_nsolve.model.pairing import suit
+from pyomo_nsolve.model.structure import Structure
+from pyomo_nsolve.tasks.classification import without_objective
+from pyomo_nsolve.tasks.model_task import ModelTask
 
 
 def undetermined(task: ModelTask) -> str:
     """The refusal of a model with conditions, some of whose variables have none."""
     case, structure = Case(task), Structure(task.system)
-    system, model, surplus = task.system, task.system.model, task.formulation.surplus
+    system, model, surplus = task.system, task.system.model, task.surplus
     rivals = _rivals(case, structure)
-    missing = rivals[: len(task.formulation.undetermined)]
+    missing = rivals[: len(task.undetermined)]
     lines = []
     discarded = model.statements.source.discarded()[0]
     if len(surplus) and np.isin(discarded, structure.overdetermined.statements).any():
@@ -55,11 +56,10 @@ def undetermined(task: ModelTask) -> str:
 
 def _rivals(case: Case, structure: Structure) -> Indices:
     """The variables without a condition that share too few equations, likeliest orphan first."""
-    task, system = case.task, case.system
-    assert isinstance(task, ModelTask)
-    formulation, s = task.formulation, task.claims.statements
+    task, system = without_objective(case.task), case.system
+    formulation, s = task.formulation, task.pairs.statements
     columns = np.union1d(structure.underdetermined.columns, formulation.undetermined)
-    columns = np.setdiff1d(columns[columns < len(system.free)], task.claims.column)
+    columns = np.setdiff1d(columns[columns < len(system.free)], task.pairs.column)
     # The equations pick the variables that suit them, and empty rows take those that are left.
     rows = formulation.rows
     rows = rows[(rows.column < len(system.start)) & (rows.slack == NONE)]
@@ -99,7 +99,7 @@ def switched_off(case: Case, variables: Indices) -> list[Inactive]:
         return own, held
 
     rows = sorted(case.model.statements.source.inactive(), key=distance)
-    if isinstance(case.task, ModelTask):  # A price need not occur in the equation that sets it.
+    if not case.system.has_objective:  # A price need not occur in the equation that sets it.
         return [row for row in rows if distance(row)[1] < np.inf or not row.is_inequality]
     return [row for row in rows if distance(row)[1] < np.inf]
 

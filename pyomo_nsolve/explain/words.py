@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pyomo_nsolve.problems.system import System
+from pyomo_nsolve.model.system import System
 
 
 def counted(number: int, noun: str) -> str:

@@ -60,6 +60,7 @@ def _is_same(a: Mask | None, b: Mask | None) -> bool:
 
 
 def _iterated(matrix: Matrix, solve: Solve, b: Vector) -> Vector | None:
+    """The solution by refinement with old factors; None if that is too slow."""
     x, residual, error = np.zeros(len(b)), b, largest(b)
     target = ACCURACY * error
     for _ in range(STEPS):

@@ -1,1 +1,1 @@
-"""One file for each method, with the driver and the searches that they share."""
+"""The driver and the searches that all methods share, and a folder for each kind of task."""

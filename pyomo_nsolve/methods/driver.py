@@ -71,6 +71,12 @@ class Run:
     jacobian: str | None = None
     variant: str | None = None
     """The user's options. `run_method` replaces None by the method's default, if it has one."""
+    starts: int = 1
+    seed: int = 0
+
+    def described(self, asked: str) -> str:
+        """The method that was asked for; for `auto`, with those that it ran."""
+        return f"auto: {', '.join(self.methods)}" if asked == "auto" and self.methods else asked
 
 
 def drive(method: Method, problem: Measured, start: Point, run: Run) -> Result:

@@ -12,10 +12,10 @@ from pyomo_nsolve.expressions.batch import at_rows
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.methods.driver import Run, Step
 from pyomo_nsolve.methods.mpecs.homotopy import FIRST_MU, HOMOTOPIES, T_PER_MU
+from pyomo_nsolve.model.system import System
 from pyomo_nsolve.plots.shadows import Shadow
 from pyomo_nsolve.problems.meter import Halt, Meter
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.system import System
+from pyomo_nsolve.tasks.mpec_task import MpecTask
 
 
 class Stage(NamedTuple):

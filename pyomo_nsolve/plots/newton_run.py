@@ -13,19 +13,20 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import counted, listed
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
-from pyomo_nsolve.methods.attempt import attempt
 from pyomo_nsolve.methods.driver import Run
-from pyomo_nsolve.methods.entry import as_asked
-from pyomo_nsolve.methods.path_search import JOSEPHY, PATH_SEARCH, Trial
+from pyomo_nsolve.methods.equilibria.attempt import attempt
+from pyomo_nsolve.methods.equilibria.entry import as_asked
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH, Trial
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.system import System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.mcp import MCP
 from pyomo_nsolve.problems.meter import Halt, Meter, Stop
-from pyomo_nsolve.problems.model import Model
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.system import System
-from pyomo_nsolve.problems.task import Stage, Task
 from pyomo_nsolve.subproblems.linear_mcp import preimage
 from pyomo_nsolve.subproblems.pivoting import breakpoints
+from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.transforms.stage import Stage
 
 METHODS = {method.name: method for method in (PATH_SEARCH, JOSEPHY)}
 
@@ -71,7 +72,7 @@ class NewtonRun:
         return np.linalg.norm(y + (f - x)[place.ravel()], axis=1)
 
 
-def model_task(model: Model, meter: Meter, tolerance: float) -> ModelTask:
+def model_task(model: Model, meter: Meter, tolerance: float) -> McpTask:
     """Refuses all but a square problem in two variables."""
     system, name = System(model, meter), f"Model '{model.name}'"
     if system.has_objective:
@@ -85,13 +86,13 @@ def model_task(model: Model, meter: Meter, tolerance: float) -> ModelTask:
             f"{name} has {counted(len(free), 'free variable')}{which}, and the normal map can "
             "be drawn for exactly two."
         )
-    task = ModelTask(system, tolerance)
+    task = McpTask(system, tolerance)
     if len(loose := task.formulation.undetermined):
         raise ModelError(
             f"{name} has no condition or equation for Var {listed(loose, system.variable_name)}."
         )
     if len(task.formulation.columns) != 2:
-        unpaired = np.setdiff1d(system.conditions, np.flatnonzero(task.claims.column >= 0))
+        unpaired = np.setdiff1d(system.conditions, np.flatnonzero(task.pairs.column >= 0))
         raise ModelError(
             f"Condition {listed(unpaired, model.statements.name)} bounds no variable of its own, "
             "so it adds a dimension to the normal map, which can be drawn for exactly two."
@@ -99,14 +100,9 @@ def model_task(model: Model, meter: Meter, tolerance: float) -> ModelTask:
     return task
 
 
-def _stage(task: Task, guarded: bool) -> Stage:
+def _stage(task: EquilibriumTask, guarded: bool) -> Stage:
     """Without presolve, which would leave no plane to draw."""
-    if not isinstance(task, ModelTask):
-        return task.stage(task.start).scaled
-    formulation = task.formulation
-    problem = formulation.mcp(guarded)
-    start = problem.at(formulation.from_system(task.start))
-    return Stage(problem, start, lambda z: z[np.argsort(formulation.columns)]).scaled
+    return task.whole_stage(task.start, guarded).scaled
 
 
 def _split_path(trial: Trial) -> tuple[Vector, Vector]:
@@ -124,7 +120,10 @@ def _split_path(trial: Trial) -> tuple[Vector, Vector]:
     return trial.y[None], np.array(corners)[:, :2]
 
 
-def _attempt(task: Task, options: Options, guarded: bool) -> tuple[Stage, list[Trial], Stop]:
+def _attempt(
+    task: EquilibriumTask, options: Options, guarded: bool
+) -> tuple[Stage, list[Trial], Stop]:
+    """The stage that was solved, every point that the method tried, and why it ended."""
     trials: list[Trial] = []
     method, stage = METHODS[options.method], _stage(task, guarded)
     steps: Any = method.steps
@@ -140,8 +139,8 @@ def _attempt(task: Task, options: Options, guarded: bool) -> tuple[Stage, list[T
         meter.time_limit = np.inf
 
 
-def watch(task: Task, options: Options) -> NewtonRun:
-    """The attempts of `methods.entry.solve_mcp`. If there are two, the last is kept."""
+def watch(task: EquilibriumTask, options: Options) -> NewtonRun:
+    """The attempts of `methods.equilibria.entry.solve_mcp`. If there are two, the last is kept."""
     stage, trials, stop = _attempt(task, options, guarded=True)
     if stop is Stop.REJECTED and task.has_guards:
         stage, trials, stop = _attempt(task, options, guarded=False)

@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from pyomo_nsolve.arrays import inequality_task
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import counted
-from pyomo_nsolve.frontend.reader import read
+from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.plots import canvas
 from pyomo_nsolve.plots.canvas import INK, RED, Limits, key

@@ -13,17 +13,17 @@ from scipy import ndimage
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.explain.words import counted, listed
-from pyomo_nsolve.frontend.reader import read
-from pyomo_nsolve.frontend.session import Session
+from pyomo_nsolve.frontend.plugin.session import Session
+from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.methods.mpecs.homotopy import HOMOTOPIES
+from pyomo_nsolve.model.system import System
 from pyomo_nsolve.plots import canvas
 from pyomo_nsolve.plots.canvas import GREY, INK, RED, Limits, key
 from pyomo_nsolve.plots.homotopy_run import Sets, Stage, replay
 from pyomo_nsolve.plots.shadows import Shadow
 from pyomo_nsolve.problems.meter import Meter
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.system import System
+from pyomo_nsolve.tasks.mpec_task import MpecTask
 
 MOST_VARIABLES, MOST_PAIRS = 20, 8
 """Every branch is searched, and each pair doubles their number."""
@@ -83,6 +83,7 @@ def feasible_set(
 
 
 def _task_and_plane(block: Any, x: Any, y: Any, tolerance: float) -> tuple[MpecTask, Indices]:
+    """The MPEC, and the columns of the two variables to be drawn."""
     meter = Meter()
     reading = read(block, meter.check_time)
     system, name = System(reading.model(block.name), meter), f"Model '{block.name}'"
@@ -220,8 +221,7 @@ def _draw_run(
 
 
 def _verdict(outcome: Outcome) -> str:
-    assert isinstance(outcome.task, MpecTask)
-    certificate = outcome.task.certificate
+    certificate = outcome.task.certificate if outcome.task else None
     kind = certificate and certificate.stationarity
     result = "solved" if outcome.solved else canvas.ending(outcome.stop)
     return f"{result}, {kind}-stationary" if kind else result

@@ -10,14 +10,11 @@ from scipy.optimize import OptimizeResult
 
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.explain.words import counted
-from pyomo_nsolve.frontend.reader import read
-from pyomo_nsolve.frontend.session import Session
+from pyomo_nsolve.frontend.plugin.session import Session
+from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.plots import canvas
-from pyomo_nsolve.problems.assessment import assess
 from pyomo_nsolve.problems.meter import Meter, Stop
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.mpec_task import MpecTask
 
 FLOOR = 1e-16
 """A logarithmic axis has no zero, so smaller residuals are drawn here."""
@@ -105,11 +102,7 @@ def _of_model(block: Any, methods: Any, common: Any) -> list[_Curve]:
 
 @np.errstate(all="ignore")
 def _curve(label: str, outcome: Outcome) -> _Curve:
-    task, first = outcome.task, np.nan
-    if isinstance(task, ModelTask):
-        first = assess(task.system, task.start).residual
-    elif task is not None and task.is_defined and not isinstance(task, MpecTask):
-        first = task.program.residual(task.first)
+    first = outcome.task.start_residual() if outcome.task else np.nan
     counted_steps = (step for step in outcome.history if step.method not in ("polish", "descent"))
     residuals = np.array([first, *(step.residual for step in counted_steps)])
     return _Curve(label, residuals, None if outcome.solved else canvas.ending(outcome.stop))

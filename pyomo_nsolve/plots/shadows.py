@@ -64,6 +64,7 @@ class Shadow:
 
     @np.errstate(all="ignore")
     def _settle(self, v: Vector, moving: Indices) -> tuple[Vector, Mask]:
+        """The points, moved towards the set in these coordinates, and which have arrived."""
         v, has_arrived, live = v.copy(), np.zeros(len(v), bool), np.arange(len(v))
         nudges, length = 1e-7 * np.diag(self.sizes), np.ones(len(v))
         for k in range(STEPS):

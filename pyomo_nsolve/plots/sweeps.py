@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from pyomo_nsolve.explain.words import listed
-from pyomo_nsolve.frontend.sweep import Sweep
+from pyomo_nsolve.frontend.studies.sweep import Sweep
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.plots import canvas
 from pyomo_nsolve.plots.canvas import INK, plain
@@ -66,6 +66,7 @@ def sweep(table: Any, y: Any = None, *, x: Any = None, ax: Axes | None = None) -
 
 
 def _columns(table: Sweep, given: Any, argument: str) -> tuple[str, ...]:
+    """The names of the table's numeric columns that an argument stands for."""
     numeric, names = table.parameters + table.outputs, []
     for item in given if isinstance(given, list | tuple) else [given]:
         name = str(getattr(item, "name", item))

@@ -1,1 +1,1 @@
-"""Problems on arrays, and the reformulations that lead from a model to them."""
+"""The mathematical problems that the methods solve: MCP, program, MPEC and polyhedron."""

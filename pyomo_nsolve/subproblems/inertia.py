@@ -20,6 +20,7 @@ class Shift:
     def find(
         self, factor: Callable[[float], tuple[Solve, bool]], least: float = 0.0
     ) -> tuple[Solve, float]:
+        """A solver with the right inertia, and the shift, at least `least`, that gave it."""
         shift = least
         while shift < 1e40:
             self._meter.check_time()

@@ -62,6 +62,7 @@ class _Saddle:
         self._known: tuple[Indices, Assembly] | None = None
 
     def around(self, j: Matrix) -> Matrix:
+        """The matrix with this J."""
         a, (m, n) = self._a, self._a.shape
         if self._known is None or self._known[0] is not j.indices:
             rows, every = n + row_indices(a), np.arange(n + m)
@@ -107,6 +108,7 @@ class _NearestPoint:
     def _settle(
         self, q: Vector, lower: Vector, upper: Vector, start: Vector, free: Mask
     ) -> tuple[float, tuple[Vector, Mask]]:
+        """As `_pivot`, with further tries from the faces that the central path suggests."""
         best = self._pivot(q, lower, upper, start, free, 8)
         guesses = islice(self._central_path(q, lower, upper), 40)
         while best[0] > EXACT and (guess := next(guesses, None)) is not None:

@@ -47,10 +47,12 @@ class Quadratic:
         )
 
     def by_exchanges(self, start: Point, most: int = 5) -> Point | None:
+        """The solution, if so many exchanges of the working set reach it."""
         steps = islice(newton_points(self.program, start, within_bounds=False), most)
         return next((point for point in steps if self.program.residual(point) <= ACCURACY), None)
 
     def by_piqp(self) -> tuple[Vector, Vector] | None:
+        """The solution d and its multipliers, from cold; None if PIQP finds none."""
         n, program = len(self.g), self.program
         equal, low, high = program.is_equality[n:], self.lower[n:], self.upper[n:]
         ranged = ~equal & (

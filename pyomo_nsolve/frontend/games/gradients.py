@@ -16,8 +16,8 @@ from pyomo.core.expr import EqualityExpression, Expr_if
 from pyomo.core.expr.numeric_expr import Expr_ifExpression, PowExpression, ProductExpression
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.data import number
 from pyomo_nsolve.frontend.games.partials import ONE, Term, added, as_term, partial, times, written
+from pyomo_nsolve.frontend.reading.data import number
 
 FEW = 8
 """A node lists its players up to this number, and a node with more arguments indexes them."""

@@ -9,10 +9,10 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import RangedExpression
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.components import Components, same_objects
 from pyomo_nsolve.frontend.games.optimality import Feasibility, Optimality, Side
 from pyomo_nsolve.frontend.games.partials import added, as_term, times, written
 from pyomo_nsolve.frontend.games.players import Game
+from pyomo_nsolve.frontend.reading.components import Components, same_objects
 
 
 class _Multiplier(VarData):

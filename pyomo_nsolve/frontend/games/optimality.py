@@ -22,7 +22,7 @@ from pyomo.core.expr.numvalue import is_constant, value
 from pyomo_nsolve.frontend.games.gradients import Gradients, Parts, Players
 from pyomo_nsolve.frontend.games.partials import Term, added, as_term, written
 from pyomo_nsolve.frontend.games.players import Game, Player
-from pyomo_nsolve.frontend.relations import split
+from pyomo_nsolve.frontend.reading.relations import split
 
 
 class Side(NamedTuple):

@@ -9,8 +9,8 @@ from pyomo.core.base.constraint import Constraint
 from pyomo.core.base.var import Var
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.components import collect
 from pyomo_nsolve.frontend.games.declarations import Agent, flattened
+from pyomo_nsolve.frontend.reading.components import collect
 
 
 @dataclass

@@ -21,10 +21,10 @@ from pyomo_nsolve.methods.programs.sqp import SQP
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
 from pyomo_nsolve.problems.mpec import Unpinned
-from pyomo_nsolve.problems.mpec_task import MpecTask
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.lpec import CutShort, Linearisation
 from pyomo_nsolve.subproblems.working_set import newton_points
+from pyomo_nsolve.tasks.mpec_task import MpecTask
 
 MOST_BRANCHES = 200
 ACCURACY = 1e-10

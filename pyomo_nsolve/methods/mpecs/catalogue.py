@@ -9,20 +9,20 @@ import numpy as np
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.linalg.arrays import largest
-from pyomo_nsolve.methods.attempt import attempt
 from pyomo_nsolve.methods.driver import Run
-from pyomo_nsolve.methods.interior import INTERIOR
+from pyomo_nsolve.methods.equilibria.attempt import attempt
+from pyomo_nsolve.methods.equilibria.interior import INTERIOR
+from pyomo_nsolve.methods.equilibria.path_search import PATH_SEARCH
 from pyomo_nsolve.methods.mpecs.branches import descend, objective, solve_branch
 from pyomo_nsolve.methods.mpecs.homotopy import FIRST_MU, HOMOTOPIES
 from pyomo_nsolve.methods.mpecs.stationarity import examine, is_b_stationary
-from pyomo_nsolve.methods.path_search import PATH_SEARCH
 from pyomo_nsolve.methods.programs.saddle import better_neighbour
+from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
-from pyomo_nsolve.problems.model_task import ModelTask
-from pyomo_nsolve.problems.mpec_task import MpecTask
-from pyomo_nsolve.problems.system import System
 from pyomo_nsolve.subproblems.lpec import Linearisation
+from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.tasks.mpec_task import MpecTask
 
 RESTART_MU = 1e-3
 """A tight relaxation, since a loose one leads most starts to the same point."""
@@ -103,7 +103,7 @@ def _feasible_point(task: MpecTask, start: Point, run: Run) -> Point | None:
     system, program = task.system, task.program
     variables = replace(system.model.variables, value=system.all_variables(program.split(start)[0]))
     model = replace(system.model, variables=variables, objective=None)
-    lower_level = ModelTask(System(model, system.meter), task.tolerance)
+    lower_level = McpTask(System(model, system.meter), task.tolerance)
     if not lower_level.is_defined:
         return None
     given = lower_level.stage(lower_level.start).scaled
@@ -179,14 +179,14 @@ def _auto(task: MpecTask, start: Point, mu: float, run: Run) -> Ending:
     return runaways[0] if runaways and best.linear is None else best
 
 
-def run_method(name: str, task: MpecTask, run: Run, starts: int, seed: int) -> Stop:
+def run_method(name: str, task: MpecTask, run: Run) -> Stop:
     if name != "auto" and name not in HOMOTOPIES:
         able = ", ".join(["auto", *HOMOTOPIES])
         raise ModelError(f"Method '{name}' solves no MPECs. These can solve this model: {able}.")
     endings = []
     try:
-        for k in range(starts):
-            start, mu = (task.restart(seed, k), RESTART_MU) if k else (task.first, FIRST_MU)
+        for k in range(run.starts):
+            start, mu = (task.restart(run.seed, k), RESTART_MU) if k else (task.first, FIRST_MU)
             endings.append(
                 _auto(task, start, mu, run)
                 if name == "auto"

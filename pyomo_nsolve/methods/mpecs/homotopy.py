@@ -21,8 +21,8 @@ from pyomo_nsolve.methods.programs.sqp import SQP
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
 from pyomo_nsolve.problems.mpec import MPEC
-from pyomo_nsolve.problems.mpec_relaxation import Relaxation
 from pyomo_nsolve.problems.program import Program
+from pyomo_nsolve.transforms.mpec_relaxation import Relaxation
 
 Stages = Iterator[tuple[Point, float, Stop]]
 """The end of each program of a sequence: the MPEC's point, mu, and why that program ended."""

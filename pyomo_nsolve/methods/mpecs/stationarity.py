@@ -11,8 +11,8 @@ import numpy as np
 from pyomo_nsolve.linalg.arrays import Indices, absolute, largest, transposed_times, with_data
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.problems.mcp import Point
-from pyomo_nsolve.problems.mpec_certificate import Verdict
 from pyomo_nsolve.subproblems.lpec import Cone, CutShort, Linearisation
+from pyomo_nsolve.verdict.mpec_certificate import Verdict
 
 # May a multiplier be positive, and may it be negative?
 PLUS, MINUS, ZERO, FREE = (True, False), (False, True), (False, False), (True, True)

@@ -6,18 +6,18 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import largest
 from pyomo_nsolve.methods.driver import Method, Result, Run, Step, Steps, drive
-from pyomo_nsolve.methods.polish import ACCURACY, RUNAWAY_STEPS
+from pyomo_nsolve.methods.equilibria.polish import ACCURACY, RUNAWAY_STEPS
 from pyomo_nsolve.methods.programs.saddle import better_neighbour
-from pyomo_nsolve.problems.assessment import assess
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
-from pyomo_nsolve.problems.own_units import OwnUnits
 from pyomo_nsolve.problems.program import Program
-from pyomo_nsolve.problems.program_task import ProgramTask
 from pyomo_nsolve.subproblems.working_set import newton_points
+from pyomo_nsolve.tasks.program_task import ProgramTask
+from pyomo_nsolve.transforms.rescaling import RescaledProgram
+from pyomo_nsolve.verdict.assessment import assess
 
 LARGE = 1e3
-"""An answer beyond this, or a tiny one with such multipliers, is checked in its own units."""
+"""An answer beyond this, or a tiny one with such multipliers, is checked again after rescaling."""
 
 
 def _watched(method: Method, horizon: float) -> Method:
@@ -59,13 +59,13 @@ def _polish(program: Program, point: Point, run: Run) -> Result:
     return Result(point, Stop.CONVERGED, point)
 
 
-def _in_own_units(method: Method, found: Result, task: ProgramTask, run: Run) -> Result:
+def _rescaled_until_settled(method: Method, found: Result, task: ProgramTask, run: Run) -> Result:
     """Carry on from an answer, until it is one in units of its own size too."""
     program, point, has_settled = task.program, found.point, False
     for _ in range(8):
         if largest(program.split(point)[0]) > task.horizon:
             return Result(found.point, Stop.RUNAWAY, point)
-        units = OwnUnits(program, point)
+        units = RescaledProgram(program, point)
         result = _polish(units.program, units.inward(point), run)
         if result.converged and units.program.residual(result.point) <= run.tolerance:
             point = units.outward(result.point)
@@ -141,5 +141,5 @@ def attempt(method: Method, start: Point, task: ProgramTask, run: Run) -> Stop:
     size, force = map(largest, task.program.split(result.point))
     is_off_scale = size > LARGE or (1e-9 < size < 1e-2 and force > LARGE)
     if result.converged and is_off_scale and not task.is_linear:
-        result = _in_own_units(method, result, task, run)
+        result = _rescaled_until_settled(method, result, task, run)
     return conclude(method.name, result, task, run)

@@ -13,13 +13,13 @@ import numpy as np
 from pyomo_nsolve.linalg.arrays import Vector, inner, largest
 from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.programs.filter import Filter
-from pyomo_nsolve.problems.elastic import elastic, elastic_start
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.barrier import longest_step
 from pyomo_nsolve.subproblems.primal_dual import BarrierProblem, Move
 from pyomo_nsolve.subproblems.working_set import newton_points
+from pyomo_nsolve.transforms.elastic import elastic, elastic_start
 
 LEAST_MU = 1e-15
 CROSSOVER_MU = 1e-5
@@ -80,6 +80,7 @@ class Iteration:
     def _search(
         self, step: Callable[[Vector], Move], gradient: Vector
     ) -> tuple[Move, float] | None:
+        """The move that the filter accepts and its length; None if it accepts none."""
         problem, v, mu = self.problem, self.v, self.mu
         (now, gap), d = problem.measures(v, mu), problem.distances(v)
         move = step(gap)
@@ -164,6 +165,7 @@ class Iteration:
 
 
 def _crossover(program: Program, point: Point) -> Point | None:
+    """A better point on the bounds that the iterate approaches; None if none is found."""
     best, f = point, program.values(program.split(point)[0]).f
     least = previous = program.residual(point)
     for count, trial in enumerate(islice(newton_points(program, point), 6)):

@@ -1,4 +1,4 @@
-"""The methods that the option `method` can name for a program, and the ladder of `auto`."""
+"""The methods that the option `method` can name for a program, and those that `auto` tries."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from itertools import islice
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
-from pyomo_nsolve.methods.path_search import JOSEPHY, PATH_SEARCH
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
 from pyomo_nsolve.methods.programs.attempt import attempt
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
 from pyomo_nsolve.methods.programs.direct import LINEAR, QUADRATIC
@@ -15,11 +15,11 @@ from pyomo_nsolve.methods.programs.sqp import SQP
 from pyomo_nsolve.methods.programs.wilson import MOST_FOR_BFGS, WILSON
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
-from pyomo_nsolve.problems.optimality import OptimalitySystem
 from pyomo_nsolve.problems.program import Program
-from pyomo_nsolve.problems.program_task import ProgramTask
 from pyomo_nsolve.subproblems.inertia import Convexifier
 from pyomo_nsolve.subproblems.working_set import newton_points
+from pyomo_nsolve.tasks.program_task import ProgramTask
+from pyomo_nsolve.transforms.optimality import OptimalitySystem
 
 
 def on_optimality_system(method: Method, convex: bool) -> Method:
@@ -52,7 +52,8 @@ CRASH = Method("crash", _crash, patience=2)
 WARM_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-5, is_warm=True))
 
 
-def ladder(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
+def _attempts(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
+    """The methods that `auto` tries in turn, each with its start."""
     if task.is_warm:
         yield CRASH, task.first
     if task.is_convex:
@@ -74,7 +75,7 @@ def ladder(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
 
 def auto(task: ProgramTask, run: Run) -> Stop:
     stops = []
-    for method, start in ladder(task):
+    for method, start in _attempts(task):
         stop = attempt(method, start, task, run)
         for descending in (WARM_BARRIER, SQP, WARM_BARRIER, SQP):
             if stop is Stop.SADDLE:

@@ -6,11 +6,11 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, inner
 from pyomo_nsolve.linalg.kkt import KKTSystem
-from pyomo_nsolve.problems.elastic import elastic
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.quadratic import Quadratic
 from pyomo_nsolve.subproblems.working_set import held_bounds
+from pyomo_nsolve.transforms.elastic import elastic
 
 
 class Penalty:

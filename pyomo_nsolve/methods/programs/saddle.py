@@ -17,6 +17,7 @@ from pyomo_nsolve.subproblems.working_set import WorkingSet, held_bounds
 
 
 def better_neighbour(program: Program, point: Point) -> Vector | None:
+    """A feasible x nearby with a lower objective; None if none is found."""
     n, (x, _), hessian = program.n, program.split(point), program.hessian(point)
     force = program.levels_and_forces(point)[1]
     firm = program.is_equality | (held_bounds(program, point)[0] & (np.abs(force) > 1e-7))

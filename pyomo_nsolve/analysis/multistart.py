@@ -1,0 +1,219 @@
+"""The search for several solutions of one model: seeded starts, deflation, and what is distinct."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_nsolve import pipeline
+from pyomo_nsolve.analysis.deflation import deflated_newton, nearest_zero
+from pyomo_nsolve.analysis.parametric import Parametric
+from pyomo_nsolve.analysis.sensitivity.derivatives import is_proportional, local_model
+from pyomo_nsolve.explain.outcome import Outcome
+from pyomo_nsolve.linalg.arrays import Mask, Vector, largest, norm
+from pyomo_nsolve.model.system import Memory
+from pyomo_nsolve.options import Options
+from pyomo_nsolve.problems.meter import Halt, Meter, Stop
+from pyomo_nsolve.tasks.classification import without_objective
+from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.tasks.task import Kind
+from pyomo_nsolve.transforms.start import defined_start, scattered
+from pyomo_nsolve.verdict.assessment import assess
+
+DECADES = 0.3, 1.0, 0.5, 2.0
+"""How widely the starts scatter, in turn."""
+
+ITERATIONS = 50
+"""For a solve from a random start. A hard start is better replaced than fought with."""
+
+STRIDE = 0.05
+"""The relative length of a step that tests whether solutions lie beside one another."""
+
+
+@dataclass(frozen=True)
+class Found:
+    outcome: Outcome
+    values: Vector
+    loose: Mask
+    """The variables that change along a continuum of solutions through this one."""
+
+
+def _sizes(a: Vector, b: Vector) -> Vector:
+    return np.maximum(np.maximum(np.abs(a), np.abs(b)), 1)
+
+
+class Search:
+    def __init__(self, parametric: Parametric, own: int, options: Options, seed: int) -> None:
+        """After `own` variables come a game's multipliers."""
+        self._parametric, self._own, self._options = parametric, own, options
+        self._clock, self._memory = Meter(options.time_limit), Memory()
+        self._generator = np.random.default_rng(seed)
+        self._prices, self._level = np.zeros(0, np.intp), 0.0
+        """The variables of a free price level, once one is seen, and their size there."""
+        self.found: list[Found] = []
+        self.failure = ""
+        """Why the solve from the model's own start failed, if it did."""
+
+    @np.errstate(all="ignore")
+    def run(self, starts: int, most: float) -> None:
+        """Raises `Halt` at the time limit."""
+        first = self._solve(self._parametric.model.variables.value, np.inf, explains=True)
+        assert first.task is not None
+        self._task = task = first.task
+        self._system = task.system
+        self._system.meter = self._clock
+        self._box = task.box
+        self._equilibrium = None if self._system.has_objective else without_objective(task)
+        if not self._keep(first):
+            self.failure = first.message
+        if first.stop is Stop.INFEASIBLE or task.is_convex:
+            return
+        for k in range(starts + 1):
+            if len(self.found) >= most:
+                return
+            if (x := self._random_start(k) if k else task.start) is None:
+                continue
+            if k:
+                self._keep(self._solve_from(x))
+            while self._equilibrium and len(self.found) < most:
+                if (near := self._deflate(self._equilibrium, x)) is None or not self._keep(
+                    self._solve_from(near)
+                ):
+                    break
+
+    def _solve(self, values: Vector, iterations: float, explains: bool = False) -> Outcome:
+        options, clock, parametric = self._options, self._clock, self._parametric
+        options = replace(options, iteration_limit=min(options.iteration_limit, iterations))
+        meter = Meter(clock.time_limit, options.iteration_limit, began=clock.began)
+        model = parametric.at(parametric.values, values)
+        outcome = pipeline.solve(model, options, meter, (), self._memory, explains)
+        if outcome.stop is Stop.TIME_LIMIT:
+            raise Halt(outcome.stop)
+        return outcome
+
+    def _solve_from(self, x: Vector) -> Outcome:
+        iterations = ITERATIONS if self._equilibrium else 10 * ITERATIONS
+        return self._solve(self._system.all_variables(x), iterations)
+
+    def _point(self, values: Vector) -> Vector:
+        """The system's point, with its lifted sums, for these values of the model's variables."""
+        system = self._system
+        x = np.append(values[system.free], np.zeros(len(system.lifted_rows)))
+        for _ in range(3 if len(system.lifted_rows) else 0):  # Sums may hold sums.
+            x[system.lifted_columns] -= system.rows(x)[system.lifted_rows]
+        return x
+
+    def _random_start(self, k: int) -> Vector | None:
+        """About the model's start or a solution. Some change signs, and some take bounds."""
+        generator, (lower, upper), centre = self._generator, self._box, self._task.start
+        if self.found and generator.random() < 0.5:
+            centre = self._point(self.found[generator.integers(len(self.found))].values)
+        x = scattered(centre, lower, upper, generator, DECADES[k % len(DECADES)])
+        anywhere = lower + (upper - lower) * generator.random(len(x))
+        if k % 3 == 1:
+            x = np.where(upper - lower < 1e6, anywhere, x)
+        if k % 2:
+            flipped = x * generator.choice([-1, 1], len(x))
+            x = np.where((lower < flipped) & (flipped < upper), flipped, x)
+        if k % 3 == 0:
+            bound = np.where(
+                np.isfinite(lower) & (np.isinf(upper) | (generator.random(len(x)) < 0.5)),
+                lower,
+                upper,
+            )
+            x = np.where((np.abs(bound) < 1e6) & (generator.random(len(x)) < 0.5), bound, x)
+        x = self._point(self._system.all_variables(x))
+        return defined_start(np.nan_to_num(x), lower, upper, self._system.suspects)
+
+    def _deflate(self, task: McpTask, x: Vector) -> Vector | None:
+        """A point near a solution that is not yet known; None if Newton finds none."""
+        known = np.array([self._point(found.values) for found in self.found])
+        return deflated_newton(task.residuals(x).problem, x, known)
+
+    def _keep(self, outcome: Outcome) -> bool:
+        """Whether it is a new solution."""
+        if not outcome.solved or (values := outcome.values) is None:
+            return False
+        # As all prices fall to 0, so does every loss and profit, and any quantities would pass.
+        if largest(values[self._prices]) < 1e-3 * self._level:
+            return False
+        if any(self._is_on_line(found.values, values) for found in self.found):
+            return False
+        new = Found(outcome, values, self._loose(outcome, values))
+        if any(self._is_joined(found, new) for found in self.found):
+            return False
+        self.found.append(new)
+        return True
+
+    def _is_on_line(self, a: Vector, b: Vector) -> bool:
+        """Whether they are the same solution, or the ends of a segment of solutions."""
+        if largest(((a - b) / _sizes(a, b))[: self._own]) <= 1e-9:
+            return True
+        tolerance, objectives = self._options.tolerance, []
+        for share in 0.5, 0.2137, 0.8713, 0.0, 1.0:  # Not evenly spaced, as solutions may be.
+            point = assess(self._system, (a + share * (b - a))[self._system.free])
+            if not point.holds(tolerance):
+                return False
+            objectives.append(point.objective or 0.0)
+        return bool(np.ptp(objectives) <= tolerance * max(1.0, abs(objectives[0])))
+
+    def _loose(self, outcome: Outcome, values: Vector) -> Mask:
+        """A singular linearisation suggests a continuum. A solution beside this one shows it."""
+        parametric, loose = self._parametric, np.zeros(self._own, bool)
+        if self._task.kind is Kind.MPEC:
+            return loose
+        model = parametric.at(parametric.values, values)
+        local = local_model(
+            parametric, parametric.values, model, self._options.tolerance, self._own
+        )
+        size = _sizes(values, values)
+        for d in local.change(local.linearised().free_directions(), moves=False).values.T:
+            if not (length := largest((d / size)[: self._own])):
+                continue
+            for stride in STRIDE, -STRIDE:
+                if (beside := self._corrected(values + stride / length * d)) is None:
+                    continue
+                gap = np.abs((beside - values) / size)[: self._own]
+                if 0.3 < largest(gap) / STRIDE < 3:
+                    loose |= gap > 1e-6
+                    break
+            moved = np.flatnonzero(d[: self._own] * loose)
+            if not self._level and is_proportional(d[moved], values[moved]):
+                self._prices, self._level = moved, min(largest(values[moved]), 1.0)
+        return loose
+
+    def _corrected(self, values: Vector) -> Vector | None:
+        """The values at a solution near these; None if a short solve finds none."""
+        if self._equilibrium:
+            x = np.clip(self._point(values), *self._box)
+            values = self._system.all_variables(
+                nearest_zero(self._equilibrium.residuals(x).problem, x)
+            )
+        outcome = self._solve(values, 20)
+        return outcome.values if outcome.solved else None
+
+    def _is_joined(self, old: Found, new: Found) -> bool:
+        """Whether a walk along a continuum, which may bend, leads from one to the other."""
+        here, goal, own = new.values, old.values, self._own
+        gap = np.abs(goal - here)[:own] / _sizes(here, goal)[:own]
+        if (
+            not (old.loose.any() and new.loose.any())
+            or largest(gap[~(old.loose | new.loose)]) > 1e-5
+        ):
+            return False
+        least, idle = np.inf, 0
+        for _ in range(100):
+            size = _sizes(here, goal)
+            way = ((goal - here) / size)[:own]
+            if (distance := largest(way)) <= STRIDE:
+                return True
+            least, idle = (norm(way), 0) if norm(way) < least - 0.1 * STRIDE else (least, idle + 1)
+            # Where the way is at right angles to the continuum, a step aside gets the walk going.
+            way = way / distance + min(idle, 1) * self._generator.normal(size=own) * new.loose
+            aim, stride = here.copy(), min(4 * STRIDE, distance)
+            aim[:own] += stride * size[:own] * way / largest(way)
+            if idle > 8:
+                return False
+            reached = self._corrected(aim)
+            if reached is not None and largest(((reached - here) / size)[:own]) < 3 * stride:
+                here = reached
+        return False

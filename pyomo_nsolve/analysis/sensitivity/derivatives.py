@@ -1,0 +1,158 @@
+"""The derivatives of a solution by its parameters, from the right and from the left."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_nsolve import pipeline
+from pyomo_nsolve.analysis.parametric import Parametric
+from pyomo_nsolve.analysis.sensitivity.local import Change, Local
+from pyomo_nsolve.analysis.sensitivity.local_equilibrium import Equilibrium
+from pyomo_nsolve.analysis.sensitivity.local_optimum import Optimum
+from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.explain.words import listed
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, largest
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.system import Memory, System
+from pyomo_nsolve.options import Options
+from pyomo_nsolve.problems.meter import Meter
+
+MOST_ENTRIES = 20_000_000
+"""Variables and statements times parameters: the derivatives are a dense table."""
+
+BESIDE = 1e-5
+"""The relative step to a neighbouring solution, where the linearised problem cannot tell."""
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    right: Change
+    left: Change
+    """A column is NaN if no solution is near in its direction."""
+    free: Change
+    """Directions in which the solution can move by itself. What they change has no derivative."""
+    degenerate: Indices
+    """Statements, and then variables, that are at a bound without force."""
+    has_kink: bool
+    """Whether a function such as abs is at its kink."""
+    local: Local
+
+    @cached_property
+    def is_loose(self) -> Mask:
+        """For each variable, whether a free direction changes it."""
+        return np.count_nonzero(self.free.values, axis=1) > 0
+
+    def name(self, k: int) -> str:
+        model = self.local.system.model
+        count = len(model.statements.body)
+        return model.statements.name(k) if k < count else model.variables.name(k - count)
+
+
+def is_proportional(direction: Vector, values: Vector) -> bool:
+    """Whether it scales several variables alike, as a change of the price level does."""
+    if len(values) < 2 or not (values.all() and direction.all()):
+        return False
+    return bool(np.allclose(direction / values, direction[0] / values[0], rtol=1e-4, atol=0))
+
+
+def local_model(
+    parametric: Parametric, point: Vector, model: Model, tolerance: float, own: int
+) -> Local:
+    system = System(model, Meter())
+    if not system.has_objective:
+        return Equilibrium(parametric, point, system, tolerance, own)
+    if len(system.conditions):
+        raise ModelError(
+            f"Model '{model.name}' is an MPEC, and sensitivity is for equilibria and programs. Fix "
+            "the leader's variables and deactivate the objective to see how the followers respond, "
+            "or use sweep."
+        )
+    return Optimum(parametric, point, system, tolerance)
+
+
+def _refuse_unsolved(local: Local) -> None:
+    model, found, tolerance = local.system.model, local.found, local.tolerance
+    variables = model.variables
+    outside = np.maximum(variables.lower - variables.value, variables.value - variables.upper)
+    if len(wrong := np.flatnonzero(outside > tolerance)):
+        fault = f"Var {listed(wrong, variables.name)} must be within bounds"
+    elif local.is_solved:
+        return
+    elif found.holds(tolerance):
+        fault = "they are feasible, but not optimal"
+    else:
+        k = int(found.excess.argmax())
+        fault = f"'{model.statements.name(k)}' is off by {found.violation[k]:.3g}"
+    raise ModelError(
+        f"The values in model '{model.name}' are no solution: {fault}. Solve it first, and again "
+        "after any change."
+    )
+
+
+@np.errstate(all="ignore")
+def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
+    """At the model's values. The variables after the first `own` are a game's multipliers."""
+    model, point = parametric.model, parametric.values
+    if (size := len(model.variables.nodes) + len(model.statements.body)) * len(
+        point
+    ) > MOST_ENTRIES:
+        raise ModelError(
+            f"{len(point):,} parameters are too many for a model of this size. Ask for at most "
+            f"{MOST_ENTRIES // size:,} at a time."
+        )
+    if len(missing := np.flatnonzero(np.isnan(model.variables.value[:own]))):
+        names = listed(missing, model.variables.name)
+        raise ModelError(
+            f"Model '{model.name}' is not solved: no value in Var {names}. Solve it first."
+        )
+    local = local_model(parametric, point, model, tolerance, own)
+    _refuse_unsolved(local)
+    linearised, has_kink = local.linearised(), local.kinks()
+    right, left = linearised.derivatives()
+    free = local.change(linearised.free_directions(), moves=False)
+    may_jump = np.count_nonzero(free.values, axis=1) > 0
+    in_doubt = local.parts_bounds | has_kink
+    # A regular problem without a choice of pieces fails only if the model does.
+    is_plain = not (linearised.is_weak.any() or free.values.shape[1])
+    is_plain = is_plain and bool(np.isfinite(linearised.motion.sum()))
+    sides = [local.change(right)]
+    if left is not right or in_doubt.any() or np.isnan(right.sum()):
+        sides.append(local.change(left))
+        for sign, d, side in zip((1, -1), (right, left), sides):
+            is_missing = np.isnan(d.sum(axis=0))
+            for k in np.flatnonzero(in_doubt | is_missing).tolist():
+                is_hopeless = is_plain and not in_doubt[k]
+                found = None if is_hopeless else _beside(local, k, sign, may_jump, own)
+                side.values[:, k], side.duals[:, k] = (np.nan, np.nan) if found is None else found
+    degenerate = np.unique(local.owner[linearised.is_weak])
+    return Derivatives(sides[0], sides[-1], free, degenerate, has_kink, local)
+
+
+def _beside(
+    local: Local, k: int, sign: int, may_jump: Mask, own: int
+) -> tuple[Vector, Vector] | None:
+    """The derivatives at the solution a short step away, if that is near where it has to be.
+
+    This serves where the solution first jumps to one end of a set of solutions, and at a kink.
+    """
+    parametric, point, values = local.parametric, local.parametric.values.copy(), local.found.values
+    step = sign * BESIDE * (abs(point[k]) or 1.0)
+    point[k] += step
+    options = Options(tolerance=min(local.tolerance, 1e-3 * abs(step)), iteration_limit=200)
+    try:
+        meter = Meter(iteration_limit=options.iteration_limit)
+        outcome = pipeline.solve(parametric.at(point, values), options, meter, (), Memory(), False)
+    except ModelError:
+        return None
+    if not outcome.solved or outcome.values is None:
+        return None
+    there = local_model(
+        parametric, point, parametric.at(point, outcome.values), local.tolerance, own
+    )
+    d = there.linearised().derivatives()[sign < 0]
+    change = there.change(d)
+    gap = (outcome.values - step * change.values[:, k] - values) / np.maximum(np.abs(values), 1)
+    if np.isnan(d[:, k].sum()) or not there.is_solved or largest(gap[~may_jump]) > 0.1 * BESIDE:
+        return None
+    return change.values[:, k], change.duals[:, k]

@@ -1,0 +1,231 @@
+"""The linearised complementarity problem, whose solutions are a solution's directional derivatives.
+
+Let z solve the MCP of F(z, p), and let p move so that F changes by q. To first order z moves by d:
+
+    d_j = its bound's motion         where z_j is at a bound and F_j is not 0,
+    (J d + q)_j = 0                  where z_j is between its bounds,
+    one or the other, with the signs of a complementarity condition, where both are 0.
+
+Without the third, degenerate kind this is one linear system. With it, each choice for those entries
+is a piece, and principal pivots look for the piece that fits. The theory is Robinson's, Strongly
+regular generalized equations (1980), which was not consulted.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy.sparse import vstack
+
+from pyomo_nsolve.analysis.sensitivity.least_norm import LeastNorm
+from pyomo_nsolve.linalg.arrays import (
+    Mask,
+    Matrix,
+    Vector,
+    absolute,
+    largest,
+    rescaled,
+    row_indices,
+    with_data,
+)
+from pyomo_nsolve.linalg.factors import SingularMatrix, Solve
+from pyomo_nsolve.linalg.shifted import ShiftedSystem
+
+SHIFT = 1e-9
+"""On the diagonal, so that it can give the pivots. Refinement removes its effect."""
+
+NOISE = 1e-7
+"""A sign or an equation is wrong only beyond this share of the terms in it."""
+
+PIVOTS = 30
+
+
+@dataclass(frozen=True)
+class Outside:
+    """What must hold beside the MCP: rows of A d + a that are 0, or else at least 0."""
+
+    matrix: Matrix
+    motion: Vector
+    is_equation: Mask
+
+
+class Linearised:
+    """In units in which each variable, and each function's response to them all, is 1."""
+
+    def __init__(
+        self,
+        jacobian: Matrix,
+        size: Vector,
+        motion: Vector,
+        side: Vector,
+        is_weak: Mask,
+        bound_motion: Vector,
+        outside: Outside,
+    ) -> None:
+        """A motion has a column for each parameter. `side` is 1 at a lower bound, -1 at an upper
+        one and 0 between. An entry is weak if it is at a bound without force.
+        """
+        self.side, self.is_weak, self.size = side, is_weak, size
+        self.is_held = (side != 0) & ~is_weak
+        self._bound_motion = np.where((side != 0)[:, None], bound_motion, 0.0)
+        self.jacobian, self.motion = self._scaled(jacobian, motion)
+        self.motion[self.is_held] = 0.0
+        self.outside = Outside(*self._scaled(outside.matrix, outside.motion), outside.is_equation)
+        self._system = ShiftedSystem()
+        self._pieces: dict[bytes, _Piece] = {}
+
+    def _scaled(self, matrix: Matrix, motion: Vector) -> tuple[Matrix, Vector]:
+        """For d less the motion of the bounds, so that a variable at its bound stays at 0."""
+        motion = motion + matrix @ self._bound_motion
+        response = absolute(matrix) @ (self.size * ~self.is_held)
+        factors = 1 / np.where(response > 0, response, 1.0)
+        return rescaled(matrix, factors, self.size * ~self.is_held), motion * factors[:, None]
+
+    def _piece(self, resting: Mask, tight: Mask) -> "_Piece":
+        if (key := resting.tobytes() + tight.tobytes()) not in self._pieces:
+            if len(self._pieces) > 8:
+                del self._pieces[list(self._pieces)[1]]  # Every search starts from the first.
+            self._pieces[key] = _Piece(self, self._system, resting, tight)
+        return self._pieces[key]
+
+    def derivatives(self) -> tuple[Vector, Vector]:
+        """From the right and from the left. A column is NaN where no piece was found to fit."""
+        first = self._piece(self.side != 0, self.outside.is_equation)
+        q, a = self.motion, self.outside.motion
+        is_finite = np.isfinite(q.sum(axis=0) + a.sum(axis=0))
+        q, a = np.where(is_finite, q, 0.0), np.where(is_finite, a, 0.0)
+        d, sides = first.solve(q, a), []
+        is_linear = not self.is_weak.any() and self.outside.is_equation.all()
+        for sign in (1,) if is_linear else (1, -1):
+            found = d.copy()
+            for k in np.flatnonzero(~first.faults(sign * d, sign * q, sign * a)[2]).tolist():
+                found[:, k] = sign * self._pivot(first, sign * q[:, [k]], sign * a[:, [k]])
+            found[:, ~is_finite] = np.nan
+            sides.append(found * self.size[:, None] + self._bound_motion)
+        return sides[0], sides[-1]
+
+    def _pivot(self, piece: "_Piece", q: Vector, a: Vector) -> Vector:
+        """All wrong entries change at once. After a repeat, only the first does (Murty's rule)."""
+        seen, singly = set(), False
+        for _ in range(PIVOTS):
+            wrong, crossed, fits = piece.faults(d := piece.solve(q, a), q, a)
+            if fits[0]:
+                return d[:, 0]
+            wrong, crossed = wrong[:, 0], crossed[:, 0]
+            if not (wrong.any() or crossed.any()):
+                break
+            singly |= (key := piece.resting.tobytes() + piece.tight.tobytes()) in seen
+            seen.add(key)
+            if singly:
+                wrong = wrong & (wrong.cumsum() == 1)
+            piece = self._piece(piece.resting ^ wrong, piece.tight | (crossed & ~wrong.any()))
+        return np.full(len(self.side), np.nan)
+
+    def free_directions(self) -> Vector:
+        """Columns along which z can move while the parameters stay. Each is checked.
+
+        At a degenerate solution there are too many pieces to be sure of finding them all.
+        """
+        generator, found = np.random.default_rng(0), []
+        q, a = np.zeros((len(self.side), 1)), np.zeros((len(self.outside.is_equation), 1))
+        for resting in self._probes(generator):
+            piece = self._piece(resting, self.outside.is_equation)
+            for _ in range(PIVOTS):
+                if piece.is_regular:
+                    break
+                start = generator.uniform(1, 2, len(self.side))
+                start *= np.where(self.side, self.side, generator.choice([-1, 1], len(start)))
+                if largest(d := piece.along_null_space(start)) < 1e-4:
+                    break
+                d = np.where(np.abs(d) > 1e-9 * largest(d), d, 0.0)
+                both = np.column_stack([d, -d])
+                wrong, crossed, fits = piece.faults(both, q, a)
+                if fits.any():
+                    d = both[:, fits.argmax()]
+                    found.append(np.where(np.abs(d) > 1e-6 * largest(d), d * self.size, 0.0))
+                    break
+                k = (wrong.sum(axis=0) + crossed.sum(axis=0)).argmin()
+                if not (wrong[:, k].any() or crossed[:, k].any()):
+                    break
+                piece = self._piece(piece.resting ^ wrong[:, k], piece.tight | crossed[:, k])
+        return np.reshape(found, (len(found), len(self.side))).T
+
+    def _probes(self, generator: np.random.Generator) -> Iterator[Mask]:
+        count = np.count_nonzero(self.is_weak)
+        choices = (
+            product([True, False], repeat=int(count))
+            if count <= 3
+            else (generator.random(count) < share for share in (1, 0, 0.5, 0.5))
+        )
+        for choice in choices:
+            resting = self.is_held.copy()
+            resting[self.is_weak] = choice
+            yield resting
+
+
+class _Piece:
+    """The linear system in which these variables rest and these outside rows are equations."""
+
+    def __init__(
+        self, whole: Linearised, system: ShiftedSystem, resting: Mask, tight: Mask
+    ) -> None:
+        self._whole, self.resting, self.tight = whole, resting, tight
+        self._square = self._factors(system)
+        self.is_regular = self._square is not None
+
+    def _factors(self, system: ShiftedSystem) -> Solve | None:
+        """None if two steps of inverse iteration show that the MCP's own rows are singular."""
+        if self.resting.all():
+            return np.zeros_like
+        try:
+            solve = system.factor(self._whole.jacobian, SHIFT, ~self.resting)
+            probe = solve(np.sin(np.arange(1.0, len(self.resting) + 1) ** 2))
+            return solve if largest(solve(probe)) < 0.01 / SHIFT * largest(probe) else None
+        except SingularMatrix:
+            return None
+
+    @cached_property
+    def _least_norm(self) -> LeastNorm:
+        """The outside rows may settle what the MCP leaves open, as a normalisation does prices."""
+        whole, free = self._whole, ~self.resting
+        rows = vstack([whole.jacobian, whole.outside.matrix], format="csr")
+        kept = np.append(free, self.tight)[row_indices(rows)] & free[rows.indices]
+        rows = with_data(rows, rows.data * kept).copy()
+        rows.eliminate_zeros()
+        return LeastNorm(rows)
+
+    def solve(self, q: Vector, a: Vector) -> Vector:
+        """The directions that cancel these changes in the functions and the tight rows."""
+        free, d = ~self.resting[:, None], np.zeros_like(q)
+        if self._square is None:
+            b = -np.vstack([q * free, a * self.tight[:, None]])
+            for k in np.flatnonzero(b.any(axis=0)).tolist():
+                d[:, k] = self._least_norm(b[:, k])
+            return d * free
+        residual = q * free
+        least = 1e-11 * np.abs(residual).max(axis=0, initial=0.0)
+        for _ in range(5):
+            if not (poor := np.abs(residual).max(axis=0, initial=0.0) > least).any():
+                break
+            for k in np.flatnonzero(poor).tolist():
+                d[:, k] -= self._square(residual[:, k])
+            residual = (q + self._whole.jacobian @ d) * free
+        return d
+
+    def along_null_space(self, start: Vector) -> Vector:
+        nothing = np.zeros(len(start) + len(self.tight))
+        return self._least_norm(nothing, start * ~self.resting)
+
+    def faults(self, d: Vector, q: Vector, a: Vector) -> tuple[Mask, Mask, Mask]:
+        """By column: the degenerate entries and outside rows of wrong sign, and if all fits."""
+        whole, resting, side = self._whole, self.resting[:, None], self._whole.side[:, None]
+        noise = NOISE * np.maximum(*(np.abs(v).max(axis=0, initial=0.0) for v in (d, q)))
+        force, level = whole.jacobian @ d + q, whole.outside.matrix @ d + a
+        pushed, pulled = side * force > noise, side * force < -noise
+        wrong = whole.is_weak[:, None] & np.where(resting, pulled, pushed | (side * d < -noise))
+        crossed = (level < -noise) & ~self.tight[:, None]
+        unmet = np.vstack([force * ~resting, level * self.tight[:, None]])
+        fits = ~(wrong.any(axis=0) | crossed.any(axis=0)) & (np.abs(unmet) <= noise).all(axis=0)
+        return wrong, crossed, fits

@@ -1,0 +1,174 @@
+"""A model near one of its solutions: the MCP that holds there, and how the parameters move it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_nsolve.analysis.parametric import Limits, Parametric
+from pyomo_nsolve.analysis.sensitivity.linearised import Linearised
+from pyomo_nsolve.expressions.graph import CONSTANT, OperatorGroup
+from pyomo_nsolve.linalg.arrays import (
+    Assembly,
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    absolute,
+    largest,
+    ranges,
+    row_counts,
+    with_data,
+)
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.system import System
+from pyomo_nsolve.verdict.assessment import Assessment
+
+Entries = tuple[Indices, Indices, Vector]
+
+
+class Change(NamedTuple):
+    """Of the model's variables and of its statements' duals, with a column for each direction."""
+
+    values: Vector
+    duals: Vector
+
+
+class Walls(NamedTuple):
+    """Functions sign * (row of the system - limit) that are 0 at the solution."""
+
+    source: Indices
+    sign: Vector
+    limit_motion: Vector
+    is_equation: Mask
+
+
+def finite(matrix: Matrix) -> Matrix:
+    """A slope that is infinite, as that of sqrt at 0, is taken for a steep one."""
+    if np.isfinite(matrix.data.sum()):
+        return matrix
+    return with_data(matrix, np.nan_to_num(matrix.data, nan=0.0, posinf=1e8, neginf=-1e8))
+
+
+def entries_of(matrix: Matrix, source: Indices, into: Indices, sign: Vector) -> Entries:
+    counts = row_counts(matrix)[source]
+    places = ranges(matrix.indptr[source], counts)
+    return into.repeat(counts), matrix.indices[places], matrix.data[places] * sign.repeat(counts)
+
+
+def assembled(parts: list[Entries], shape: tuple[int, int]) -> Matrix:
+    rows, columns, data = map(np.concatenate, zip(*parts))
+    return Assembly(rows, columns, shape)(data)
+
+
+def zero_diagonal(size: int) -> Entries:
+    return np.arange(size), np.arange(size), np.zeros(size)
+
+
+def is_near(level: Vector, bound: Vector, share: float) -> Mask:
+    return np.abs(level - bound) <= share * np.maximum(np.abs(level), 1)
+
+
+class Local(ABC):
+    """A subclass states the MCP: z, f, their bounds and their derivatives."""
+
+    found: Assessment
+    is_solved: bool
+    z: Vector
+    f: Vector
+    box: Vector
+    jacobian: Matrix
+    owner: Indices
+    """For each entry of z, its statement, or the count of statements plus its variable, or NONE."""
+
+    def __init__(
+        self, parametric: Parametric, point: Vector, system: System, tolerance: float
+    ) -> None:
+        self.parametric, self.system, self.tolerance = parametric, system, tolerance
+        self.slopes = slopes = parametric.limit_slopes(point)
+        model, count = system.model, len(point)
+        variables, s = model.variables, model.statements
+        # A variable whose bounds meet is no unknown of the system, and moves with them.
+        is_pinned = ~variables.fixed & (variables.lower == variables.upper)
+        self._pinned = np.flatnonzero(is_pinned & slopes.variable_lower.any(axis=1))
+        self._used = np.flatnonzero(parametric.nodes != NONE)
+        self._count = count
+        self.leaves = np.append(parametric.nodes[self._used], variables.nodes[self._pinned])
+        """The leaves that move."""
+        meet = s.lower == s.upper
+        self.parts_bounds = (slopes.lower[meet] != slopes.upper[meet]).any(axis=0) | (
+            slopes.variable_lower[is_pinned] != slopes.variable_upper[is_pinned]
+        ).any(axis=0)
+        """For each parameter, whether it moves two bounds apart that are now equal."""
+        self.x = system.start
+
+    def by_parameter(self, by_leaf: Vector) -> Vector:
+        motion, used = np.zeros((len(by_leaf), self._count)), len(self._used)
+        motion[:, self._used] = by_leaf[:, :used]
+        return motion + by_leaf[:, used:] @ self.slopes.variable_lower[self._pinned]
+
+    def values(self, d: Vector, moves: bool) -> Vector:
+        """The change in all the model's variables for each column of d."""
+        system, variable = self.system, self.parametric.variable
+        values = np.zeros((len(system.given), d.shape[1]))
+        if moves:
+            values[self._pinned] = self.slopes.variable_lower[self._pinned]
+            values[variable[variable != NONE], np.flatnonzero(variable != NONE)] = 1.0
+        values[system.free] = d[: len(system.free)]
+        return values
+
+    @abstractmethod
+    def change(self, d: Vector, moves: bool = True) -> Change:
+        """What a change of z amounts to, as the parameters move or as they stay."""
+
+    @abstractmethod
+    def linearised(self) -> Linearised: ...
+
+    @abstractmethod
+    def duals(self) -> Vector: ...
+
+    def _activity(self) -> tuple[Vector, Mask, float]:
+        """The side at which each entry rests, whether without force, and what counts as zero."""
+        z, f, (lower, upper) = self.z, self.f, self.box
+        size = np.maximum(np.abs(z), 1)
+        response = absolute(self.jacobian) @ size
+        force, below, above = f / np.where(response > 0, response, 1), z - lower, upper - z
+        error = largest(np.maximum(-above / size, np.minimum(below / size, force)))
+        zero = min(max(10 * error, 1e-10), 1e-5)
+        at_lower = below <= np.maximum(zero, force) * size
+        at_upper = above <= np.maximum(zero, -force) * size
+        at_lower &= below <= np.maximum(zero * size, self.tolerance)
+        at_upper &= above <= np.maximum(zero * size, self.tolerance)
+        side = np.where(at_lower & ~(at_upper & (f < 0)), 1, np.where(at_upper, -1, 0))
+        is_idle = (np.abs(force) <= zero) & (np.abs(f) <= 10 * self.tolerance + 1e-13 * response)
+        return side, (side != 0) & (lower < upper) & (is_idle | (side * f < 0)), zero
+
+    def _statement_walls(self, which: Mask, slopes: Limits, zero: float) -> list[Walls]:
+        """For the bounds that these constraints are at."""
+        s, body, walls = self.system.model.statements, self.found.body, []
+        for sign, is_at, motion in (
+            (1.0, s.is_equation | is_near(body, s.lower, zero) | (body < s.lower), slopes.lower),
+            (
+                -1.0,
+                ~s.is_equation & (is_near(body, s.upper, zero) | (body > s.upper)),
+                slopes.upper,
+            ),
+        ):
+            k = np.flatnonzero(which & is_at)
+            walls.append(Walls(k, np.full(len(k), sign), motion[k], s.is_equation[k]))
+        return walls
+
+    def kinks(self) -> bool:
+        """Whether an abs, max, min or test that can vary is where it switches."""
+        function = self.system.function
+        graph, values = function.graph, function.node_values(self.x)
+        if not graph.applies(*(names := ("abs", "max", "min", "<=", "<"))):
+            return False
+        unknown = np.append(function.variables, self.leaves)
+        varies = graph.dependence(unknown, values)[0] > CONSTANT
+        for group in graph.groups:
+            if isinstance(group, OperatorGroup) and group.operator.name in names:
+                first, *second = (values[argument] for argument in group.arguments)
+                if (is_near(first, sum(second, 0 * first), 1e-9) & varies[group.nodes]).any():
+                    return True
+        return False

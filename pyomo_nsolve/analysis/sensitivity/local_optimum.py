@@ -1,0 +1,128 @@
+"""A program near one of its solutions."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyomo_nsolve.analysis.parametric import Parametric
+from pyomo_nsolve.analysis.sensitivity.linearised import Linearised, Outside
+from pyomo_nsolve.analysis.sensitivity.local import (
+    Change,
+    Local,
+    assembled,
+    finite,
+    is_near,
+    zero_diagonal,
+)
+from pyomo_nsolve.analysis.sensitivity.multipliers import multipliers
+from pyomo_nsolve.expressions.function import Function
+from pyomo_nsolve.expressions.graph import CONSTANT
+from pyomo_nsolve.expressions.hessian import HessianPlan
+from pyomo_nsolve.linalg.arrays import (
+    Matrix,
+    Vector,
+    absolute,
+    largest,
+    row_indices,
+)
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.system import System
+from pyomo_nsolve.verdict.assessment import assess
+
+
+class Optimum(Local):
+    """The optimality conditions of a program: z holds x, then a multiplier for each constraint."""
+
+    def __init__(
+        self, parametric: Parametric, point: Vector, system: System, tolerance: float
+    ) -> None:
+        super().__init__(parametric, point, system, tolerance)
+        model, function, n = system.model, system.function, len(self.x)
+        assert model.objective is not None
+        self._sense, self.found = model.objective.sense, assess(system, self.x)
+        s, lifted = model.statements, np.zeros(len(system.lifted_rows))
+        c, low, high = (
+            system.rows(self.x)[:-1],
+            np.append(s.lower, lifted),
+            np.append(s.upper, lifted),
+        )
+        self._is_idle = function.degree[:-1] == CONSTANT
+        self._at_upper = (high - c < c - low) & (low < high)
+        slack = np.where(self._at_upper, c - high, c - low)
+        slack = np.where(
+            self._is_idle | np.isinf(slack), np.where(self._at_upper, -1.0, 1.0), slack
+        )
+        signs = np.where((low == high) & ~self._is_idle, 0.0, np.where(self._at_upper, -1.0, 1.0))
+
+        slopes = finite(system.jacobian(self.x))
+        split, rows = slopes.indptr[-2], row_indices(slopes)
+        gradient = np.zeros(n)
+        gradient[slopes.indices[split:]] = self._sense * slopes.data[split:]
+        a = rows[:split], slopes.indices[:split], slopes.data[:split]
+        transposed = assembled([(a[1], a[0], -a[2])], (n, len(c)))
+        reach = tolerance + 1e-12 * (absolute(slopes) @ np.abs(self.x))[:-1]
+        active, y = np.flatnonzero((signs * slack <= reach) & ~self._is_idle), np.zeros(len(c))
+        at_bounds = is_near(self.x, np.array([system.lower, system.upper]), tolerance)
+        y[active] = multipliers(transposed[:, active], gradient, at_bounds, signs[active])
+
+        self.z, self.f = np.append(self.x, y), np.append(gradient + transposed @ y, slack)
+        self.box = np.array(
+            [
+                np.append(system.lower, np.where(signs > 0, 0.0, -np.inf)),
+                np.append(system.upper, np.where(signs < 0, 0.0, np.inf)),
+            ]
+        )
+        force = self.f[:n] / np.maximum(np.abs(gradient) + absolute(transposed) @ np.abs(y), 1)
+        error = largest(np.maximum(force * ~at_bounds[0], -force * ~at_bounds[1]).clip(0))
+        self.is_solved = self.found.holds(tolerance) and error <= 10 * tolerance
+        self.owner = np.full(len(self.z), NONE)
+        self.owner[: len(system.free)] = system.count + system.free
+        self.owner[n : n + system.count] = np.arange(system.count)
+        self._a = a
+
+    def linearised(self) -> Linearised:
+        system, function, n, size = self.system, self.system.function, len(self.x), len(self.z)
+        values, nodes = function.node_values(self.x), np.append(function.variables, self.leaves)
+        whole = Function(function.graph, values, function.outputs, nodes)
+        hessian = finite(HessianPlan(whole)(values, np.append(-self.z[n:], self._sense)))
+        i, j, (rows, columns, a) = row_indices(hessian), hessian.indices, self._a
+        own = (i < n) & (j < n)
+        parts = [
+            (i[own], j[own], hessian.data[own]),
+            (columns, n + rows, -a),
+            (n + rows, columns, a),
+        ]
+        self.jacobian = assembled([*parts, zero_diagonal(size)], (size, size))
+
+        by_leaf = (
+            _columns_from(hessian, n)[:n],
+            _columns_from(whole.jacobian(values[nodes]), n)[:-1],
+        )
+        q, slopes = self.by_parameter(np.vstack(by_leaf)), self.slopes
+        statements = slice(n, n + system.count)
+        side, is_weak, zero = self._activity()
+        is_idle = self._is_idle[: system.count]
+        is_weak[statements] &= ~is_idle
+        source, sign, limit, is_equation = map(
+            np.concatenate, zip(*self._statement_walls(is_idle, slopes, zero))
+        )
+        nothing = csr_array((len(source), size))
+        outside = Outside(nothing, sign[:, None] * (q[n + source] - limit), is_equation)
+        q[statements] -= np.where(self._at_upper[: system.count, None], slopes.upper, slopes.lower)
+        free, bound_motion = system.free, np.zeros_like(q)
+        bound_motion[: len(free)] = np.where(
+            side[: len(free), None] > 0, slopes.variable_lower[free], slopes.variable_upper[free]
+        )
+        scale = np.maximum(np.abs(self.z), 1)
+        return Linearised(self.jacobian, scale, q, side, is_weak, bound_motion, outside)
+
+    def duals(self) -> Vector:
+        return self._sense * self.z[len(self.x) :][: self.system.count]
+
+    def change(self, d: Vector, moves: bool = True) -> Change:
+        return Change(self.values(d, moves), self._sense * d[len(self.x) :][: self.system.count])
+
+
+def _columns_from(matrix: Matrix, first: int) -> Vector:
+    dense, kept = np.zeros((matrix.shape[0], matrix.shape[1] - first)), matrix.indices >= first
+    dense[row_indices(matrix)[kept], matrix.indices[kept] - first] = matrix.data[kept]
+    return dense

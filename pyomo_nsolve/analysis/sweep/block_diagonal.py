@@ -1,0 +1,253 @@
+"""Many scenarios of a small model as one model, and Newton's method on them all.
+
+On a small model a solve's time goes into calling NumPy, whatever the length of the arrays. Side by
+side, fifty scenarios share those calls. Each keeps its own step length and its own verdict.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_nsolve.analysis.formulas import side_by_side, tiled
+from pyomo_nsolve.analysis.parametric import Parametric
+from pyomo_nsolve.analysis.sweep.rows import Solution, regime
+from pyomo_nsolve.expressions.graph import SUM, Graph
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, absolute, accumulate
+from pyomo_nsolve.linalg.factors import SingularMatrix
+from pyomo_nsolve.methods.equilibria.polish import ACCURACY
+from pyomo_nsolve.model.model import Model, Statements, Variables
+from pyomo_nsolve.model.system import Memory, System
+from pyomo_nsolve.problems.mcp import MCP, Equations, Point
+from pyomo_nsolve.problems.meter import Meter
+from pyomo_nsolve.subproblems.active_set import ActiveSet
+from pyomo_nsolve.subproblems.least_squares import GaussNewton
+from pyomo_nsolve.subproblems.working_set import WorkingSet, held_bounds
+from pyomo_nsolve.tasks.marginals import marginals
+from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.tasks.program_task import ProgramTask
+from pyomo_nsolve.transforms.optimality import OptimalitySystem
+from pyomo_nsolve.verdict.assessment import Assessment, assess
+
+ITERATIONS = 12
+
+SETTLED = 1e-6
+"""The relative length of a last step. The steps of a point that is running away stay long."""
+
+
+def _with_sum(graph: Graph, terms: Indices) -> Graph:
+    """With one more node, which adds these."""
+    return Graph(
+        graph.operators,
+        np.append(graph.codes, SUM),
+        np.append(graph.first, len(graph.children) + len(terms)),
+        np.append(graph.children, terms),
+        np.append(graph.weights, np.ones(len(terms))),
+        np.append(graph.offsets, 0.0),
+    )
+
+
+def _block_diagonal_model(
+    parametric: Parametric, points: Vector, values: Vector, memory: Memory
+) -> Model:
+    """The models for these rows of parameters, each with the same start."""
+    model, copies = parametric.model, len(points)
+    variables, s, size = model.variables, model.statements, model.graph.size
+    graph = memory.key[0] if memory.key else memory.function.graph if memory.function else None
+    leaves, objective = parametric.leaves(points).ravel(), model.objective
+    if graph is None or graph.size != copies * size + (objective is not None):
+        graph = side_by_side(model.graph, copies)
+        if objective is not None:
+            graph = _with_sum(graph, objective.node + size * np.arange(copies))
+    if objective is not None:
+        leaves, objective = np.append(leaves, 0.0), replace(objective, node=copies * size)
+    low, high, lower, upper, offset = (rows.ravel() for rows in parametric.limits(points))
+    body, force, partner = (tiled(nodes, size, copies) for nodes in (s.body, s.force, s.partner))
+    start = parametric.starts(points, values).ravel()
+    nodes, fixed = tiled(variables.nodes, size, copies), np.tile(variables.fixed, copies)
+    return replace(
+        model,
+        graph=graph,
+        leaves=leaves,
+        objective=objective,
+        variables=Variables(nodes, low, high, start, fixed, str),
+        statements=Statements(
+            body, lower, upper, force, np.tile(s.sign, copies), offset, partner, str
+        ),
+    )
+
+
+class BlockDiagonal(ABC):
+    is_determined: Mask
+    """For each scenario, whether its data leave every variable a condition or an equation."""
+
+    def __init__(self, system: System, points: Vector, tolerance: float) -> None:
+        self._system, self._points, self._tolerance = system, points, tolerance
+        self._count = count = len(points)
+        self._of_variable = system.free // (len(system.given) // count)
+
+    @abstractmethod
+    def solve(self, starts: list[Solution], wanted: Mask, with_duals: bool) -> dict[int, Solution]:
+        """The wanted scenarios that Newton's method solves, each from its start."""
+
+    def _start(self, x: Vector, starts: list[Solution]) -> Vector:
+        x, free = x.copy(), self._system.free
+        x[: len(free)] = np.concatenate([start.values for start in starts])[free]
+        return x
+
+    def _verified(
+        self, x: Vector, converged: Mask, duals_at: Callable[[Assessment], Vector] | None
+    ) -> dict[int, Solution]:
+        if not converged.any():
+            return {}
+        found = assess(self._system, x)
+        for errors in found.excess, found.outside:
+            converged &= (self._by_scenario(errors) <= self._tolerance).all(axis=1)
+        values, regimes = (
+            self._by_scenario(found.values),
+            regime(self._system.model, found, self._tolerance),
+        )
+        sides = np.hstack(list(map(self._by_scenario, regimes)))
+        duals = None if duals_at is None else self._by_scenario(duals_at(found))
+        return {
+            k: Solution(self._points[k], values[k], None if duals is None else duals[k], sides[k])
+            for k in np.flatnonzero(converged).tolist()
+        }
+
+    def _by_scenario(self, entries: Vector) -> Vector:
+        return entries.reshape(self._count, len(entries) // self._count)
+
+    def _newton(
+        self, problem: Equations, x: Vector, going: Mask, of_row: Indices, of_column: Indices
+    ) -> tuple[Vector, Mask]:
+        """The crash of `methods/equilibria/crash.py`, with a search for each scenario."""
+
+        def norms(entries: Vector, scenario: Indices = of_row) -> Vector:
+            return np.sqrt(accumulate(scenario, entries * entries, self._count))
+
+        recent, converged = [point := problem.at(x)], np.zeros(self._count, bool)
+        going &= np.isfinite(norms(point.f))
+        for _ in range(ITERATIONS):
+            if not going.any():
+                break
+            jacobian = problem.jacobian(point.x)
+            local = (
+                ActiveSet(problem, point, jacobian)
+                if isinstance(problem, MCP)
+                else GaussNewton(problem, point, jacobian)
+            )
+            try:
+                moved = local.step(Point(point.x, np.where(going[of_row], point.f, 0.0)), 1e-9)
+            except SingularMatrix:
+                break
+            length = norms((moved - point.x) / local.size, of_column)
+            going &= length < 1e3
+            direction = np.where(going[of_column], moved - point.x, 0.0)
+            reference = np.max([norms(local.relative(p)) for p in recent[-3:]], axis=0)
+            t = np.ones(self._count)
+            for trials_left in range(4, -1, -1):
+                trial = problem.at(problem.project(point.x + t[of_column] * direction))
+                error = norms(local.relative(trial))
+                worse = going & ~(error < np.maximum((1 - 0.01 * t) * reference, ACCURACY))
+                if not (worse.any() and trials_left):
+                    break
+                t[worse] /= 2
+            going &= ~worse
+            x = np.where(going[of_column], trial.x, point.x)
+            recent.append(point := Point(x, np.where(going[of_row], trial.f, point.f)))
+            converged |= going & (length <= SETTLED) & (error <= ACCURACY)
+            going &= ~converged
+        return point.x, converged
+
+
+class _Equilibria(BlockDiagonal):
+    def __init__(self, system: System, points: Vector, tolerance: float) -> None:
+        super().__init__(system, points, tolerance)
+        self._task = task = McpTask(system, tolerance)
+        self._problem, self._is_square_enough = task.formulation.mcp(), True
+        # A row's node tells its scenario. That of a lifted sum is beyond the copies.
+        nodes = system.function.outputs.copy()
+        if len(system.lifted_rows):
+            assert system.memory.lifted is not None
+            nodes[system.lifted_rows] = system.memory.lifted.sums
+        of_row = nodes // (system.model.graph.size // self._count)
+        self._of_pair = of_row[task.formulation.rows.source]
+        self._of_equation = np.append(of_row[: system.count], of_row[system.lifted_rows])
+        self._of_column = np.append(self._of_variable, of_row[system.lifted_rows])
+        loose = self._of_column[task.formulation.undetermined]
+        self.is_determined = np.bincount(loose, minlength=self._count) == 0
+
+    def solve(self, starts: list[Solution], wanted: Mask, with_duals: bool) -> dict[int, Solution]:
+        task, problem, formulation = self._task, self._problem, self._task.formulation
+        x = self._start(task.start, starts)
+        duals_at = (lambda found: marginals(formulation, found)[0]) if with_duals else None
+        if self._is_square_enough:
+            z = problem.project(formulation.from_system(x))
+            z, converged = self._newton(problem, z, wanted.copy(), self._of_pair, self._of_pair)
+            solved = self._verified(formulation.to_system(z), converged, duals_at)
+            if solved or not len(formulation.surplus):
+                return solved
+        # An equation that the MCP leaves out may be what settles it, as one for the price level.
+        residuals = task.residuals(x)
+        x, converged = self._newton(
+            residuals.problem, residuals.start.x, wanted.copy(), self._of_equation, self._of_column
+        )
+        self._is_square_enough &= not converged.any()
+        return self._verified(x, converged, duals_at)
+
+
+class _Programs(BlockDiagonal):
+    """Newton's method on the optimality conditions of the sum of the objectives."""
+
+    def __init__(self, system: System, points: Vector, tolerance: float) -> None:
+        super().__init__(system, points, tolerance)
+        assert system.model.objective is not None
+        self._task = task = ProgramTask(system, tolerance)
+        self._conditions = OptimalitySystem(task.program, None)
+        self._dual_unit = system.model.objective.sense * task.program.f_unit / task.program.c_unit
+        self._of_constraint = np.arange(self._count).repeat(system.count // self._count)
+        self._of_pair = np.append(self._of_variable, self._of_constraint[self._conditions.rows])
+        self.is_determined = np.ones(self._count, bool)
+
+    def solve(self, starts: list[Solution], wanted: Mask, with_duals: bool) -> dict[int, Solution]:
+        program, conditions = self._task.program, self._conditions
+        x = program.project(self._start(self._task.start, starts))
+        y = np.concatenate([start.duals for start in starts if start.duals is not None])
+        z = conditions.from_program(program.point(x, y / self._dual_unit)).x
+        z, converged = self._newton(conditions.mcp, z, wanted.copy(), self._of_pair, self._of_pair)
+        if not converged.any():
+            return {}
+        point = conditions.to_program(z)
+        scenario = np.append(self._of_variable, self._of_constraint)
+        converged[scenario[~(np.abs(program.errors(point)) <= self._tolerance)]] = False
+        if not (self._task.is_convex or self._are_minima(point, converged)):
+            return {}
+        x, y = program.split(point)
+        return self._verified(x, converged, lambda found: y * self._dual_unit + 0.0)
+
+    def _are_minima(self, point: Point, which: Mask) -> bool:
+        """Whether the curvature is positive in all these scenarios, on their firm constraints."""
+        program, (x, _) = self._task.program, self._task.program.split(point)
+        force, hessian = program.levels_and_forces(point)[1], program.hessian(point)
+        firm = program.is_equality | (held_bounds(program, point)[0] & (np.abs(force) > 1e-7))
+        firm[: program.n] |= ~which[self._of_variable]
+        firm[program.n :] &= which[self._of_constraint]
+        size = np.maximum(np.abs(x), 1)
+        margin = 1e-6 * (absolute(hessian) @ size + 1e-3 / size) / size
+        try:
+            return WorkingSet(program, hessian, program.slopes(x).a, firm).factor(-margin)[1]
+        except SingularMatrix:
+            return False
+
+
+def block_diagonal(
+    parametric: Parametric, points: Vector, values: Vector, tolerance: float, memory: Memory
+) -> BlockDiagonal | None:
+    """None for MPECs, and for the programs in which a sum is lifted."""
+    system = System(_block_diagonal_model(parametric, points, values, memory), Meter(), memory)
+    if not system.has_objective:
+        return _Equilibria(system, points, tolerance)
+    if len(system.conditions) or len(system.lifted_rows):
+        return None
+    return _Programs(system, points, tolerance)

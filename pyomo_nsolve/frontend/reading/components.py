@@ -1,0 +1,110 @@
+"""The active parts of a Pyomo model, and the refusal of those that nsolve cannot solve."""
+
+from dataclasses import dataclass, field
+from operator import attrgetter, is_
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.matrix_constraint import MatrixConstraint
+
+from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.games.declarations import Agent, VariationalInequality
+from pyomo_nsolve.frontend.reading.rewritten import is_rewritten
+
+_HARMLESS = {
+    "Block", "Param", "Set", "SetOf", "RangeSet", "Expression", "Suffix", "ExternalFunction",
+    "Port", "Connector", "ContinuousSet", "BooleanVar", "BuildAction", "BuildCheck",
+    "IndexedComponent",  # A Reference to components of several kinds.
+}  # fmt: skip
+_DISCRETE = "deactivate it, or use a mixed-integer solver"
+_DYNAMIC = "discretise the model first, for example with 'dae.finite_difference'"
+_REMEDIES = {
+    "SOSConstraint": _DISCRETE,
+    "Disjunct": _DISCRETE,
+    "Disjunction": _DISCRETE,
+    "LogicalConstraint": _DISCRETE,
+    "Arc": "expand it first with the transformation 'network.expand_arcs'",
+    "DerivativeVar": _DYNAMIC,
+    "Integral": _DYNAMIC,
+    "MatrixConstraint": "write its rows as a Constraint",
+}
+
+
+def same_objects(these: list[Any], those: list[Any]) -> bool:
+    """By identity, since `==` on Pyomo's objects builds an expression."""
+    return len(these) == len(those) and all(map(is_, these, those))
+
+
+@dataclass
+class Components:
+    variables: list[Any] = field(default_factory=list)
+    constraints: list[Any] = field(default_factory=list)
+    conditions: list[Any] = field(default_factory=list)
+    objectives: list[Any] = field(default_factory=list)
+    relations: list[Any] = field(default_factory=list)
+    """The expression of each constraint."""
+    sides: list[Any] = field(default_factory=list)
+    """The two sides of each condition."""
+    declarations: list[Any] = field(default_factory=list)
+    """The Agents and VariationalInequalities."""
+    block: Any = None
+
+    def states_the_same_as(self, other: "Components") -> bool:
+        parts = "constraints", "conditions", "objectives", "relations", "sides", "declarations"
+        return all(same_objects(getattr(self, part), getattr(other, part)) for part in parts)
+
+
+def collect(model: Any) -> Components:
+    _check_is_model(model)
+    found, has_references = Components(block=model), False
+    members = {
+        "Constraint": found.constraints,
+        "Complementarity": found.conditions,
+        "Objective": found.objectives,
+    }
+    for block in model.block_data_objects(active=True, descend_into=True):
+        if is_rewritten(block):
+            found.conditions.append(block)
+            continue
+        for component in block.component_objects(active=True, descend_into=False):
+            kind = component.ctype.__name__
+            has_references |= component.is_reference()
+            # `_data` lists the members many times faster than `values()`, which walks the index.
+            if kind == "Var":
+                found.variables += component._data.values()
+            elif kind in members:
+                _check_is_readable(component)
+                members[kind] += filter(attrgetter("active"), component._data.values())
+            elif component.ctype in (Agent, VariationalInequality):
+                found.declarations += [] if component.is_reference() else [component]
+            elif kind not in _HARMLESS:
+                _refuse(component, kind)
+    for listed in (found.variables, *members.values()) if has_references else ():
+        listed[:] = dict(zip(map(id, listed), listed)).values()  # A Reference repeats its members.
+    found.relations = [constraint.expr for constraint in found.constraints]
+    found.sides = [getattr(condition, "_args", None) for condition in found.conditions]
+    return found
+
+
+def _check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise ModelError(
+            "nsolve solves a ConcreteModel or one Block of pyomo.environ, and was given a "
+            f"{type(model).__module__}.{type(model).__name__}."
+        )
+    if not model.is_constructed():
+        raise ModelError(f"Model '{model.name}' is abstract. Solve its create_instance().")
+    if not model.active:
+        raise ModelError(f"Block '{model.name}' is deactivated. Activate it to solve it.")
+
+
+def _check_is_readable(component: Any) -> None:
+    if isinstance(component, MatrixConstraint):  # Its rows have no expression.
+        _refuse(component, "MatrixConstraint")
+
+
+def _refuse(component: Any, kind: str) -> None:
+    members = list(component.values()) if hasattr(component, "values") else [component]
+    if any(member.active for member in members):
+        remedy = _REMEDIES.get(kind, "deactivate it, or transform it into constraints first")
+        raise ModelError(f"{kind} '{component.name}' is not supported: {remedy}.")

@@ -1,0 +1,117 @@
+"""A Pyomo model as a `Model`: its structure read once, its numbers at every solve."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.games.hidden import HiddenConditions
+from pyomo_nsolve.frontend.reading.components import Components, collect, same_objects
+from pyomo_nsolve.frontend.reading.data import read_parameters, read_variables
+from pyomo_nsolve.frontend.reading.relations import Relations
+from pyomo_nsolve.frontend.reading.walker import UnsupportedExpression, Walker
+from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.model.model import Model, Objective
+
+
+class Reading:
+    """The graph of a model's active parts, and the components that its arrays refer to."""
+
+    def __init__(self, components: Components, check_time: Callable[[], None]) -> None:
+        self._written = components
+        self._game = HiddenConditions(components.declarations) if components.declarations else None
+        if self._game:
+            components = self._game.in_place_of_players(components)
+        if len(components.objectives) > 1:
+            names = ", ".join(f"'{objective.name}'" for objective in components.objectives[:3])
+            raise ModelError(f"Several objectives are active ({names}). Deactivate all but one.")
+        self._components = components
+        walker = Walker(components.variables)
+        self.relations = Relations(components, walker.node)
+        self._goal = [walker.node(objective) for objective in components.objectives]
+        self._game_nodes = list(map(walker.node, self._game.functions)) if self._game else []
+        multipliers = self._game.multipliers if self._game else []
+        multiplier_nodes = np.fromiter(map(walker.node, multipliers), np.intp)
+        try:
+            self._graph = walker.finish(check_time)
+        except UnsupportedExpression as error:
+            raise ModelError(f"{self._owner(error.node)} uses {error.reason}.") from None
+        self._named, self._contents = walker.named, walker.contents
+        self.parameters, self.parameter_nodes = walker.parameters, walker.parameter_nodes
+
+        occurs = self._graph.uses > 0
+        occurs[self.relations.nodes] = True
+        nodes = np.array(walker.variable_nodes, np.intp)
+        occurs[multiplier_nodes] = False
+        own = occurs[nodes]
+        self.variables = list(compress(walker.variables, own.tolist()))
+        """The model's own. In a `Model`, a game's multipliers follow them."""
+        self._unknowns = self.variables + multipliers
+        self._variable_nodes = np.append(nodes[own], multiplier_nodes)
+        self.statements = components.constraints + self._written.conditions
+        """The model's own. In a `Model`, a game's conditions follow them."""
+
+    def _owner(self, node: int) -> str:
+        if owner := self.relations.owner_of_node(node):
+            return owner
+        return f"Objective '{self._components.objectives[0].name}'"
+
+    def describes(self, components: Components) -> bool:
+        """Whether these components have the very expressions that were read."""
+        contents = [expression.args[0] for expression in self._named]
+        return (
+            components.states_the_same_as(self._written)
+            and same_objects(contents, self._contents)
+            and (self._game is None or self._game.describes(components.declarations))
+        )
+
+    def model(self, name: str) -> Model:
+        """With the Params, bounds, values and fixings that the components have now."""
+        if self._game and not self._goal:
+            self._game.refuse_uncontrolled(self.variables, bool(self.statements))
+        leaves = self._graph.offsets.copy()
+        leaves[self.parameter_nodes] = read_parameters(self.parameters)
+        is_variable = np.zeros(self._graph.size, bool)
+        is_variable[self._variable_nodes] = True
+        objective = None
+        for node, goal in zip(self._goal, self._components.objectives):
+            objective = Objective(node, int(goal.sense), goal.name)
+        return Model(
+            name,
+            self._graph,
+            leaves,
+            read_variables(self._unknowns, self._variable_nodes),
+            self.relations.statements(is_variable),
+            objective,
+            has_conditions=bool(self._components.conditions),
+        )
+
+    def suffixes(
+        self, model: Model, values: Vector, duals: Vector, reduced_costs: Vector
+    ) -> dict[str, list[tuple[Any, float]]]:
+        """A solution's marginals by component. A player's are those of its own problem."""
+        dual = list(zip(self.statements, duals.tolist()))
+        rc = list(zip(self.variables, reduced_costs.tolist()))
+        if self._game:
+            leaves = model.leaves.copy()
+            leaves[model.variables.nodes] = values
+            functions = model.graph.evaluate(leaves)[self._game_nodes]
+            dual = _updated(dual, self._game.duals(values[len(self.variables) :].tolist()))
+            rc = _updated(rc, self._game.reduced_costs(functions.tolist()))
+        return {"dual": dual, "rc": rc}
+
+
+def _updated(
+    entries: list[tuple[Any, float]], changes: list[tuple[Any, float]]
+) -> list[tuple[Any, float]]:
+    return list({id(entry[0]): entry for entry in entries + changes}.values())
+
+
+def read(block: Any, check_time: Callable[[], None], previous: Reading | None = None) -> Reading:
+    """The block's reading, which is `previous` if the block's expressions are still the same."""
+    components = collect(block)
+    if previous is not None and previous.describes(components):
+        return previous
+    return Reading(components, check_time)

@@ -1,0 +1,1 @@
+"""Methods for complementarity problems, variational inequalities and equations: a file for each."""

@@ -1,0 +1,149 @@
+"""The strategies of `auto`: the cheap ones first, each tried only if those before it failed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from pyomo_nsolve.linalg.arrays import Vector, largest
+from pyomo_nsolve.methods.driver import Method, Run
+from pyomo_nsolve.methods.equilibria.attempt import attempt, finish
+from pyomo_nsolve.methods.equilibria.blocks import by_blocks
+from pyomo_nsolve.methods.equilibria.crash import CRASH
+from pyomo_nsolve.methods.equilibria.interior import INTERIOR, WARM_INTERIOR
+from pyomo_nsolve.methods.equilibria.least_squares import LEAST_SQUARES
+from pyomo_nsolve.methods.equilibria.lemke import LEMKE
+from pyomo_nsolve.methods.equilibria.path_search import PATH_SEARCH, path_search
+from pyomo_nsolve.methods.equilibria.proximal import PROXIMAL
+from pyomo_nsolve.methods.equilibria.quasidifferential import QUASIDIFFERENTIAL
+from pyomo_nsolve.problems.mcp import MCP
+from pyomo_nsolve.problems.meter import Halt, Stop
+from pyomo_nsolve.subproblems.active_set import ActiveSet
+from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+from pyomo_nsolve.transforms.stage import Stage
+
+FEW = 100
+"""Up to this many variables, pivots taken one at a time cost less than interior iterations."""
+
+NEAR = 0.05
+"""A start is warm if no residual stands for a larger relative change than this."""
+
+BRIEF_PATH_SEARCH = replace(PATH_SEARCH, steps=partial(path_search, pivots=1500), patience=8)
+
+Attempts = Iterator[tuple[Method, Stage]]
+
+
+def _newton_methods(stage: Stage) -> list[Method]:
+    return [BRIEF_PATH_SEARCH, INTERIOR] if stage.problem.size <= FEW else [INTERIOR]
+
+
+def _escape(stage: Stage) -> Method:
+    """For a problem that is not monotone."""
+    return LEMKE if stage.problem.is_linear else PROXIMAL
+
+
+class Strategies:
+    """The strategies, with the stages that they share."""
+
+    def __init__(self, task: EquilibriumTask, run: Run) -> None:
+        self.task, self.run, self.given = task, run, task.stage(task.start)
+        self.is_small = self.given.problem.size <= FEW
+        self.stops: list[Stop] = []
+
+    @cached_property
+    def balanced(self) -> Stage | None:
+        """None if it would only repeat the given one."""
+        if self.given.problem.is_linear:
+            return None
+        stage = self.task.stage(self.task.balanced_start(), defined=True)
+        defines = isinstance(stage.problem, MCP) and stage.problem.definitions is not None
+        return stage if defines or not np.array_equal(stage.start.x, self.given.start.x) else None
+
+    def crash(self) -> Attempts:
+        yield CRASH, self.given
+
+    def pivots(self) -> Attempts:
+        if self.is_small:
+            yield BRIEF_PATH_SEARCH, self.given.scaled
+
+    def warm_start(self) -> Attempts:
+        problem, start = self.given.problem, self.given.start
+        if not self.is_small and isinstance(problem, MCP) and start.is_defined:
+            guess = ActiveSet(problem, start, problem.jacobian(start.x))
+            if largest(guess.relative(start)) < NEAR:
+                yield WARM_INTERIOR, self.given.scaled
+
+    def interior(self) -> Attempts:
+        yield INTERIOR, self.given.scaled
+
+    def least_squares(self) -> Attempts:
+        """The square MCP has many solutions, and a row outside it picks one, as in sum(p) = 1."""
+        if Stop.REJECTED in self.stops:
+            yield LEAST_SQUARES, self.task.residuals(self.task.best_point)
+
+    def kinks(self) -> Attempts:
+        if self.task.has_kinks:
+            yield replace(QUASIDIFFERENTIAL, patience=8), self.given.scaled
+
+    def certificate(self) -> Attempts:
+        if self.task.is_proven_infeasible():
+            raise Halt(Stop.INFEASIBLE)
+        yield from ()
+
+    def balanced_start(self) -> Attempts:
+        if self.balanced is not None:
+            yield from ((method, self.balanced.scaled) for method in _newton_methods(self.given))
+
+    def escape(self) -> Attempts:
+        if self.balanced is not None:
+            yield PROXIMAL, self.balanced.scaled
+        yield _escape(self.given), self.given.scaled
+
+    def without_guards(self) -> Attempts:
+        if self.task.has_guards and Stop.REJECTED in self.stops:
+            stage = self.task.stage(self.task.start, guarded=False).scaled
+            yield from ((method, stage) for method in (*_newton_methods(stage), _escape(stage)))
+
+    def blocks(self) -> Attempts:
+        yield by_blocks(self._solve_block), self.given
+
+    def _solve_block(self, stage: Stage, thorough: bool) -> Vector | None:
+        methods = _newton_methods(stage)
+        for method in (*methods, _escape(stage)) if thorough else methods[:1]:
+            if (result := finish(method, stage.scaled, self.run)).converged:
+                return stage.scaled.outward(result.point.x)
+        return None
+
+    def restarts(self) -> Attempts:
+        yield LEAST_SQUARES, self.task.residuals(self.task.best_point)
+        for seed in range(6 if self.is_small else 1):
+            x = self.task.random_start(seed)
+            yield _newton_methods(self.given)[0], self.task.stage(x).scaled
+            yield LEAST_SQUARES, self.task.residuals(x)
+
+
+STRATEGIES: list[Callable[[Strategies], Attempts]] = [
+    Strategies.crash,
+    Strategies.pivots,
+    Strategies.warm_start,
+    Strategies.interior,
+    Strategies.least_squares,
+    Strategies.kinks,
+    Strategies.certificate,
+    Strategies.balanced_start,
+    Strategies.escape,
+    Strategies.without_guards,
+    Strategies.blocks,
+    Strategies.restarts,
+]
+
+
+def auto(task: EquilibriumTask, run: Run) -> Stop:
+    strategies = Strategies(task, run)
+    for strategy in STRATEGIES:
+        for method, stage in strategy(strategies):
+            if (stop := attempt(method, stage, task, run)) is Stop.CONVERGED:
+                return stop
+            strategies.stops.append(stop)
+    return next((s for s in strategies.stops if s in (Stop.RUNAWAY, Stop.REJECTED)), Stop.STALLED)

@@ -1,0 +1,188 @@
+"""A model's statements as functions of its free variables."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_nsolve.expressions.function import Function
+from pyomo_nsolve.expressions.graph import CONSTANT, LINEAR, Graph
+from pyomo_nsolve.expressions.hessian import HessianPlan
+from pyomo_nsolve.expressions.jacobian import JacobianPlan
+from pyomo_nsolve.expressions.sharing import (
+    Lifted,
+    curved_sums,
+    lift,
+    merge_equal_sums,
+    shared_sums,
+)
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector, largest, row_counts
+from pyomo_nsolve.linalg.kkt import KKTSystem
+from pyomo_nsolve.linalg.recycled import RecyclingSystem
+from pyomo_nsolve.linalg.shifted import SMALL
+from pyomo_nsolve.model.model import NONE, Model
+from pyomo_nsolve.model.square import Square
+from pyomo_nsolve.problems.meter import Meter
+
+
+@dataclass
+class Memory:
+    """Work that a solve leaves for the next one on the same graph. Each part checks its own fit."""
+
+    key: tuple[Graph, bytes] | None = None
+    graph: Graph | None = None
+    lifted: Lifted | None = None
+    function: Function | None = None
+    square: Square | None = None
+    linear_system: RecyclingSystem = field(default_factory=RecyclingSystem)
+    hessian: tuple[JacobianPlan, HessianPlan] | None = None
+    kkt: KKTSystem = field(default_factory=KKTSystem)
+
+
+def _has_objective(model: Model, leaves: Vector, variables: Indices) -> bool:
+    if model.objective is None:
+        return False
+    graph = model.graph
+    if not graph.counts[model.objective.node]:
+        return model.objective.node in variables
+    # Only a leaf that is 0 can remove a term. Terms that a computed 0 removes leave a program.
+    degree, _ = graph.dependence(variables, np.where(graph.counts > 0, np.nan, leaves))
+    return bool(degree[model.objective.node] > CONSTANT)
+
+
+class System:
+    """The point x holds the model's free variables, then the shared sums that were lifted.
+
+    The rows are the statements' bodies, then the conditions' forces, then for each lifted sum the
+    variable minus the sum, and last the objective if that depends on the variables.
+    """
+
+    def __init__(
+        self, model: Model, meter: Meter, memory: Memory | None = None, as_program: bool = False
+    ) -> None:
+        """With `as_program`, even a constant objective has its row."""
+        self.model, self.meter, self.memory = model, meter, memory or Memory()
+        variables, statements = model.variables, model.statements
+        held = variables.fixed | (variables.lower == variables.upper)
+        self.free = np.flatnonzero(~held)
+        self.given = np.clip(np.nan_to_num(variables.value), variables.lower, variables.upper)
+        self.given[variables.fixed] = variables.value[variables.fixed]
+        self.conditions = np.flatnonzero(statements.is_condition)
+        self.count = len(statements.body)
+        self.force_row = np.full(self.count, NONE)
+        self.force_row[self.conditions] = self.count + np.arange(len(self.conditions))
+
+        outputs, nodes = (
+            np.append(statements.body, statements.force[self.conditions]),
+            variables.nodes[self.free],
+        )
+        leaves = model.leaves.copy()
+        leaves[variables.nodes] = self.given
+        self.has_objective = as_program or _has_objective(model, leaves, nodes)
+        graph, lifted = self._sparse_graph(outputs, nodes)
+        self.lifted_rows = len(outputs) + np.arange(0 if lifted is None else len(lifted.sums))
+        self.lifted_columns = len(nodes) + np.arange(len(self.lifted_rows))
+        if lifted is not None:
+            sums = np.nan_to_num(graph.evaluate(leaves)[lifted.sums])
+            leaves = np.concatenate([leaves, sums, np.zeros(len(sums))])
+            outputs, nodes = np.append(outputs, lifted.definitions), np.append(nodes, lifted.leaves)
+            graph = lifted.graph
+        if model.objective is not None and self.has_objective:
+            outputs = np.append(outputs, model.objective.node)
+        self.function = Function(graph, leaves, outputs, nodes, self.memory.function)
+        self.memory.function = self.function
+        meter.function_evaluations += 1
+
+        unbounded = np.full(len(self.lifted_rows), np.inf)
+        self.lower = np.append(variables.lower[self.free], -unbounded)
+        self.upper = np.append(variables.upper[self.free], unbounded)
+        self.start = leaves[nodes]
+        self.is_linear = bool((self.function.degree <= LINEAR).all())
+        self._jacobian: tuple[bytes, Matrix] | None = None
+
+    def _sparse_graph(self, outputs: Indices, variables: Indices) -> tuple[Graph, Lifted | None]:
+        """The graph with equal sums merged, and its form with long sums lifted, if it has any."""
+        graph, memory = self.model.graph, self.memory
+        if len(variables) <= SMALL:
+            return graph, None
+        key = graph, outputs.tobytes() + variables.tobytes() + bytes(self.has_objective)
+        if memory.graph is None or memory.key != key:
+            kept = (
+                outputs
+                if self.model.objective is None
+                else np.append(outputs, self.model.objective.node)
+            )
+            memory.key, memory.graph = key, merge_equal_sums(graph, kept)
+            sums = (
+                curved_sums(memory.graph, variables)
+                if self.has_objective
+                else shared_sums(memory.graph, outputs, variables)
+            )
+            memory.lifted = lift(memory.graph, sums) if len(sums) else None
+        return memory.graph, memory.lifted
+
+    def variable_name(self, column: int) -> str:
+        if column >= len(self.free):
+            return "a shared sum"
+        return self.model.variables.name(int(self.free[column]))
+
+    def rows(self, x: Vector) -> Vector:
+        if not self.function.is_at(x):
+            self.meter.check_time()
+            self.meter.function_evaluations += 1
+        return self.function(x)
+
+    def jacobian(self, x: Vector) -> Matrix:
+        at = b"" if self.is_linear else x.tobytes()
+        if self._jacobian is None or self._jacobian[0] != at:
+            self.meter.jacobian_evaluations += 1
+            self._jacobian = at, self.function.jacobian(x)
+        return self._jacobian[1]
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        """Of the rows' weighted sum."""
+        memory = self.memory
+        if memory.hessian is None or memory.hessian[0] is not self.function.plan:
+            memory.hessian = self.function.plan, HessianPlan(self.function)
+        self.rows(x)
+        return memory.hessian[1](self.function.node_values(x), weights)
+
+    def suspects(self, x: Vector) -> Mask | None:
+        """The variables of the rows that are undefined at x; None if there are no such rows."""
+        undefined = ~np.isfinite(self.rows(x))
+        if not undefined.any():
+            return None
+        pattern, suspects = self.function.plan.pattern, np.zeros(len(x), bool)
+        suspects[pattern.indices[undefined.repeat(row_counts(pattern))]] = True
+        if suspects[self.lifted_columns].any():  # Their terms are suspects too.
+            undefined[self.lifted_rows] |= suspects[self.lifted_columns]
+            suspects[pattern.indices[undefined.repeat(row_counts(pattern))]] = True
+        return suspects
+
+    def all_variables(self, x: Vector) -> Vector:
+        """The values of the model's variables, the fixed ones included."""
+        values = self.given.copy()
+        values[self.free] = x[: len(self.free)]
+        return values
+
+    def body_and_force(self, rows: Vector) -> tuple[Vector, Vector]:
+        """For each statement. A constraint's force is 0."""
+        statements, k = self.model.statements, self.conditions
+        force = np.zeros(self.count)
+        force[k] = statements.sign[k] * (rows[self.force_row[k]] - statements.offset[k])
+        return rows[: self.count], force
+
+    @cached_property
+    def data_size(self) -> float:
+        """The largest number in the model's data, as a yardstick for what is huge."""
+        statements, model = self.model.statements, self.model
+        numbers = np.concatenate(
+            [
+                model.leaves,
+                np.delete(self.given, self.free),
+                statements.lower,
+                statements.upper,
+                statements.offset,
+            ]
+        )
+        return max(1.0, largest(numbers[np.abs(numbers) < 1e20]))

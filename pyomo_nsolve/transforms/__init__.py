@@ -1,0 +1,1 @@
+"""One problem into another: formulation, presolve, scaling, relaxation, and starts."""

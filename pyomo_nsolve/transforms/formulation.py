@@ -1,0 +1,133 @@
+"""A model's statements as a square MCP.
+
+Its variables are the system's, and one slack s for each condition that bounds no variable; s takes
+the condition's bounds and force, and the equation body - s = 0 joins the others. Equations are
+then matched with the unpaired variables. What is left over (inequalities, redundant equations, the
+market of a numeraire) stays out of the MCP, and the verification sees that it holds.
+"""
+
+import numpy as np
+
+from pyomo_nsolve.expressions.graph import CONSTANT, LINEAR
+from pyomo_nsolve.linalg.arrays import Mask, Vector
+from pyomo_nsolve.model.complementary_pairs import Pairs
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.square import Candidates, Square, join
+from pyomo_nsolve.model.system import System
+from pyomo_nsolve.problems.mcp import MCP, Definitions
+from pyomo_nsolve.transforms.definitions import definitions, explicit_slopes
+
+
+class Formulation:
+    def __init__(self, system: System, pairs: Pairs, start: Vector) -> None:
+        self.system, self.pairs = system, pairs
+        statements, size = pairs.statements, len(start)
+        varies = system.function.degree[pairs.body_row] > CONSTANT
+        self._general = np.flatnonzero(statements.is_condition & (pairs.column == NONE) & varies)
+        self._width = size + len(self._general)
+        low, high = statements.lower[self._general], statements.upper[self._general]
+        self._box = np.append(pairs.lower, low), np.append(pairs.upper, high)
+        self._guards = np.append(pairs.guarded_lower, low), np.append(pairs.guarded_upper, high)
+        self._start = self._with_slacks(start)
+
+        candidates, square = self._candidates(varies), system.memory.square
+        if square is None or not candidates.has_structure_of(square.candidates):
+            square = Square(candidates, lambda: system.jacobian(self._start[:size]))
+        system.memory.square, self._gather = square, square.gather
+        self.rows, self.surplus = square.rows(candidates), square.surplus
+        self.columns = self.rows.column
+        """The variable of each row of the MCP, among the system's and the slacks."""
+        occurs = np.zeros(self._width, bool)
+        occurs[system.function.plan.pattern.indices] = True
+        occurs[self.columns] = False
+        self.undetermined = np.flatnonzero(occurs[:size])
+        """The variables that no row of the MCP determines. They stay at their start."""
+        self._linked = np.flatnonzero(self.rows.slack != NONE)
+        self._is_identity = len(self.columns) == size == self._width
+
+    def _with_slacks(self, x: Vector) -> Vector:
+        if not len(self._general):
+            return x
+        bodies = np.nan_to_num(self.system.rows(x)[self.pairs.body_row[self._general]])
+        return np.clip(np.append(x, bodies), *self._box)
+
+    def _candidates(self, varies: Mask) -> Candidates:
+        system, pairs, s = self.system, self.pairs, self.pairs.statements
+        body, force, function = pairs.body_row, pairs.force_row, system.function
+        p, g = np.flatnonzero(pairs.column != NONE), self._general
+        e, fixed = np.flatnonzero(s.is_equation & varies), np.flatnonzero(s.is_condition & ~varies)
+        level = system.rows(self._start[: len(system.start)])[body[fixed]]
+        n = fixed[(s.lower[fixed] < level) & (level < s.upper[fixed])]
+        slacks, sign = len(system.start) + np.arange(len(g)), s.sign * np.sign(pairs.slope)
+        rows = join(
+            (p, force[p], sign[p], s.offset[p], NONE, pairs.column[p]),  # Pairs.
+            (g, force[g], s.sign[g], s.offset[g], NONE, slacks),
+            (NONE, system.lifted_rows, 1.0, 0.0, NONE, system.lifted_columns),
+            (g, body[g], 1.0, 0.0, slacks, NONE),
+            (e, body[e], 1.0, s.lower[e], NONE, NONE),
+            (n, force[n], s.sign[n], s.offset[n], NONE, NONE),  # Markets of numeraires.
+        )
+        column_of_node = np.full(function.graph.size + 1, NONE)
+        column_of_node[function.variables] = np.arange(len(function.variables))
+        partner = column_of_node[s.partner[rows.statement]]
+        return Candidates(rows, len(rows) - len(n), partner, function.plan.pattern, self._width)
+
+    @property
+    def has_guards(self) -> bool:
+        return not all(
+            np.array_equal(g[self.columns], b[self.columns])
+            for g, b in zip(self._guards, self._box)
+        )
+
+    def mcp(self, guarded: bool = True, defined: bool = False) -> MCP:
+        """With guards, every point is within the model's bounds, but may come to rest on one.
+
+        Lifted sums are always kept true to their definitions; with `defined`, the model's own
+        explicit equations are too.
+        """
+        lower, upper = self._guards if guarded else self._box
+        system = self.system
+        return MCP(
+            self._function,
+            lambda z: self._gather(system.jacobian(self.to_system(z))),
+            lower[self.columns],
+            upper[self.columns],
+            system.meter,
+            system.is_linear,
+            linear_system=system.memory.linear_system,
+            definitions=self._definitions(defined),
+            linear_rows=system.function.degree[self.rows.source] <= LINEAR,
+            guards=(np.isinf(self._box) & np.isfinite([lower, upper])).take(self.columns, axis=1),
+        )
+
+    def _definitions(self, of_model: bool) -> Definitions | None:
+        """Of the lifted sums and, if `of_model`, of the equations that define a variable."""
+        rows, function = self.rows, self.system.function
+        wanted = rows.statement == NONE
+        if of_model:
+            wanted |= self.pairs.statements.is_equation[rows.statement]
+        if not wanted.any():
+            return None
+        slope = np.zeros(len(rows))
+        wanted &= rows.column < len(function.variables)
+        nodes = function.outputs[rows.source[wanted]], function.variables[rows.column[wanted]]
+        slope[wanted] = rows.sign[wanted] * explicit_slopes(function.graph, *nodes)
+        return definitions(self._gather.pattern, slope)
+
+    def _function(self, z: Vector) -> Vector:
+        rows = self.rows
+        f = self.system.rows(self.to_system(z))[rows.source] - rows.offset
+        if len(self._linked):
+            f[self._linked] -= self._spread(z)[rows.slack[self._linked]]
+        return rows.sign * f
+
+    def _spread(self, z: Vector) -> Vector:
+        everything = self._start.copy()
+        everything[self.columns] = z
+        return everything
+
+    def to_system(self, z: Vector) -> Vector:
+        return z if self._is_identity else self._spread(z)[: len(self.system.start)]
+
+    def from_system(self, x: Vector) -> Vector:
+        return self._with_slacks(x)[self.columns]

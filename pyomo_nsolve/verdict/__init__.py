@@ -1,0 +1,1 @@
+"""Whether a point is a solution, and the certificates that there is none."""

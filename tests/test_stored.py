@@ -1,0 +1,51 @@
+"""What a released nsolve pickled opens in this one. `stored/make.py` wrote the files."""
+
+import pickle
+import pickletools
+from importlib import import_module
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.version import version
+
+FILES = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
+
+
+@pytest.fixture(params=FILES, ids=lambda path: path.stem)
+def path(request):
+    return request.param
+
+
+@pytest.fixture
+def stored(path):
+    if not path.stem.partition("-pyomo-")[2].startswith(version.rpartition(".")[0] + "."):
+        pytest.skip("Pyomo's own pickles do not carry over between its releases.")
+    return pickle.loads(path.read_bytes())
+
+
+def test_every_module_that_a_pickle_names_can_be_imported(path):
+    texts = [text for _, text, _ in pickletools.genops(path.read_bytes()) if isinstance(text, str)]
+    modules = {text for text in texts if text.startswith("pyomo_nsolve.")}
+    assert "pyomo_nsolve.frontend.games.declarations" in modules
+    for name in modules:
+        import_module(name)
+
+
+@pytest.mark.parametrize(("name", "answer"), [("duopoly", [3, 3]), ("roads", [3, 1])])
+def test_a_stored_game_solves_with_a_stored_solver(stored, name, answer):
+    model, solver = stored[name], stored["solver"]
+    results = solver.solve(model)
+    pyo.assert_optimal_termination(results)
+    assert results.solver.method == "interior"
+    assert [q.value for q in model.q.values()] == pytest.approx(answer)
+
+
+def test_stored_results_keep_their_certificate(stored):
+    model = stored["leader"]
+    assert model.results.solver.certificate.b_stationary
+    assert [q.value for q in model.q.values()] == pytest.approx([4, 2])
+
+
+def test_a_stored_sweep_keeps_its_table(stored):
+    assert stored["sweep"]["q[0]"] == pytest.approx([3, 2])
