@@ -246,7 +246,7 @@ class _Session:
         run = replace(pipeline.run_for(options, report=partial(self._report, function)), starts=1)
         self.meter.time_limit = options.time_limit
         try:
-            stop: Stop | None = pipeline.solve_task(task, options.method, run).stop
+            stop: Stop | None = pipeline.solve_task(task, options.method, run)
         except _Stopped as request:
             stop = None
             task.settle_on(function.latest, *request.args)

@@ -1,10 +1,10 @@
 """From a task to a verified answer: the one road for Pyomo models, `.nl` files and arrays."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TextIO, TypeVar, cast
+from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
@@ -70,12 +70,6 @@ def check(model: Model, tolerance: float = 1e-6, values: Vector | None = None) -
     return Check(model.name, refusal, Survey(system, task, tolerance))
 
 
-class Ending(NamedTuple):
-    task: Task
-    """The one given, or the same model from a later start. It holds the best point."""
-    stop: Stop
-
-
 def run_for(options: Options, **reports: Any) -> Run:
     """What the attempts of one solve share. `reports` are the callbacks of `Run`."""
     return Run(
@@ -88,36 +82,18 @@ def run_for(options: Options, **reports: Any) -> Run:
     )
 
 
-def solve_task(task: Task, method: str, run: Run) -> Ending:
-    """The road that every solve takes: the method, and the verdict on its answer."""
+def solve_task(task: Task, method: str, run: Run) -> Stop:
+    """The road that every solve takes. The task then holds the solution, or the best point."""
     try:
-        stop = run_method(method, task, run)
-        if stop is Stop.CONVERGED and (others := task.with_numeraires()) is not None:
-            return _with_numeraire(task, others, method, run)
-        return Ending(task, stop)
+        return run_method(method, task, run)
     finally:
         task.meter.time_limit = np.inf  # What remains is the report, which must not be cut short.
-
-
-def _with_numeraire(task: Task, others: Iterator[Task], method: str, run: Run) -> Ending:
-    """Solves again with one vanishing price held. The answer is judged on the model as written."""
-    try:
-        for other in others:
-            if run_method(method, other, run) is Stop.CONVERGED:
-                again = task.started_at_answer_of(other)
-                if again.judge(again.start, converged=True):
-                    return Ending(again, Stop.CONVERGED)
-            task.meter.check_limits()
-    except Halt as halt:
-        return Ending(task, halt.stop)
-    return Ending(task, Stop.RUNAWAY)
 
 
 def _solves(tolerance: float, model: Model, meter: Meter) -> bool:
     """A trial for a diagnosis. Any solution will do, so a variable may be left undetermined."""
     task = task_for(System(model, meter), tolerance)
-    stop = run_method("auto", task, Run(tolerance))
-    return stop is Stop.CONVERGED and task.vanishing_columns() is None
+    return solve_task(task, "auto", Run(tolerance)) is Stop.CONVERGED
 
 
 def _findings(task: ModelTask, stop: Stop, options: Options) -> list[Finding]:
@@ -181,7 +157,7 @@ def solve(
     log = Log(streams, meter)
     log.begin(task, options.method)
     run = run_for(options, report=log.iteration, give_up=log.give_up)
-    task, stop = cast(tuple[ModelTask, Stop], solve_task(task, options.method, run))
+    stop = solve_task(task, options.method, run)
     if task.best is None:
         task.judge(task.best_point, converged=False)
     ran = ", ".join(run.methods)

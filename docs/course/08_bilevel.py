@@ -105,16 +105,17 @@ assert np.allclose(solve(s), [6, 3, -18]) and np.isclose(pyo.value(s.follower.pr
 # **4.** Let the follower's cost be $-y^2$, for $-1 \le y \le 1$, and let the leader want $y$ near
 # zero. What does the MPEC give?
 #
-# *Answer.* It gives $y = 0$, the follower's *worst* choice. The KKT conditions hold at every
-# stationary point, and the MPEC lets the leader pick among them. They stand for the follower only
-# if its problem is convex. Even then, the leader gets to break the follower's ties.
+# *Answer.* The KKT conditions hold at every stationary point, and the MPEC lets the leader pick
+# among them, so its minimum is $y = 0$, the follower's *worst* choice. The conditions stand for the
+# follower only if its problem is convex. nsolve checks that an `Agent` cannot do better nearby, so
+# it rejects that point and ends at $y = \pm 1$. The leader still gets to break the follower's ties.
 
 # %%
 s.y.domain, s.y.bounds = pyo.Reals, (-1, 1)
 s.follower.profit.set_value(s.y**2)
 s.cost.set_value((s.x - 1) ** 2 + s.y**2)
 s.y.set_value(0.2)
-assert np.allclose(solve(s), [1, 0, 0], atol=1e-6)
+assert np.allclose(np.abs(solve(s)), [1, 1, 1], atol=1e-6)
 
 # %% [markdown]
 # Source: the first example is `bard1` of Leyffer's MacMPEC collection, which credits it to

@@ -94,19 +94,11 @@ class Search:
         iterations = ITERATIONS if self._equilibrium else 10 * ITERATIONS
         return self._solve(self._system.all_variables(x), iterations)
 
-    def _point(self, values: Vector) -> Vector:
-        """The system's point, with its lifted sums, for these values of the model's variables."""
-        system = self._system
-        x = np.append(values[system.free], np.zeros(len(system.lifted_rows)))
-        for _ in range(3 if len(system.lifted_rows) else 0):  # Sums may hold sums.
-            x[system.lifted_columns] -= system.rows(x)[system.lifted_rows]
-        return x
-
     def _random_start(self, k: int) -> Vector | None:
         """About the model's start or a solution. Some change signs, and some take bounds."""
         generator, (lower, upper), centre = self._generator, self._box, self._task.start
         if self.found and generator.random() < 0.5:
-            centre = self._point(self.found[generator.integers(len(self.found))].values)
+            centre = self._system.at_values(self.found[generator.integers(len(self.found))].values)
         x = scattered(centre, lower, upper, generator, DECADES[k % len(DECADES)])
         anywhere = lower + (upper - lower) * generator.random(len(x))
         if k % 3 == 1:
@@ -121,12 +113,12 @@ class Search:
                 upper,
             )
             x = np.where((np.abs(bound) < 1e6) & (generator.random(len(x)) < 0.5), bound, x)
-        x = self._point(self._system.all_variables(x))
+        x = self._system.at_values(self._system.all_variables(x))
         return defined_start(np.nan_to_num(x), lower, upper, self._system.suspects)
 
     def _deflate(self, task: McpTask, x: Vector) -> Vector | None:
         """A point near a solution that is not yet known; None if Newton finds none."""
-        known = np.array([self._point(found.values) for found in self.found])
+        known = np.array([self._system.at_values(found.values) for found in self.found])
         return deflated_newton(task.residuals(x).problem, x, known)
 
     def _keep(self, outcome: Outcome) -> bool:
@@ -184,7 +176,7 @@ class Search:
     def _corrected(self, values: Vector) -> Vector | None:
         """The values at a solution near these; None if a short solve finds none."""
         if self._equilibrium:
-            x = np.clip(self._point(values), *self._box)
+            x = np.clip(self._system.at_values(values), *self._box)
             values = self._system.all_variables(
                 nearest_zero(self._equilibrium.residuals(x).problem, x)
             )

@@ -161,21 +161,13 @@ class _Data(Source):
         else:
             tops = [model.statements.body[statement], model.statements.force[statement]]
             formulas = [source[statement] for source in parametric.formula[2:]]
-        is_used = _below(model.graph, [node for node in tops if node != NONE])
+        is_used = model.graph.below(np.array([node for node in tops if node != NONE], np.intp))
         found = {
             parametric.data_name(k): float(self._leaves[parametric.data_nodes[k]])
             for k in np.flatnonzero(is_used[parametric.data_nodes]).tolist()
         }
         bounds = parametric.bounds
-        is_used = _below(bounds.graph, [bounds.outputs[k] for k in formulas if k != NONE])
+        is_used = bounds.graph.below(bounds.outputs[[k for k in formulas if k != NONE]])
         for k in bounds.inputs[is_used[bounds.input_nodes]].tolist():
             found[parametric.name(k)] = float(self._point[k])
         return list(found.items())
-
-
-def _below(graph: Any, tops: list[int]) -> Mask:
-    reached = np.zeros(graph.size, bool)
-    reached[tops] = True
-    for layer in graph.layers:
-        reached[graph.children[graph.edges_of(layer[reached[layer]])]] = True
-    return reached

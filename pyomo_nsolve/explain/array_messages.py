@@ -4,6 +4,7 @@ import numpy as np
 
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.tasks.array_task import ArrayTask
+from pyomo_nsolve.tasks.task import relative_to
 
 
 def ending(task: ArrayTask, stop: Stop | None, methods: str) -> str:
@@ -19,7 +20,7 @@ def ending(task: ArrayTask, stop: Stop | None, methods: str) -> str:
         return f"Not solved: {name} is not finite at x0, or at any point tried near it."
     if stop is Stop.RUNAWAY and task.runaway is not None:
         x = task.runaway[: task.function.shape[1]]
-        k = int((np.abs(x) / np.maximum(np.abs(task.start[: len(x)]), 1)).argmax())
+        k = int(relative_to(task.start[: len(x)], x).argmax())
         return f"Not solved: x[{k}] is running away. It reached {x[k]:.3g} and was still growing."
     who = methods if methods and "," not in methods else "it"
     why = "the callback asked it to" if stop is None else stop.value

@@ -63,7 +63,7 @@ class Case:
         """The variables that ran away, fastest first."""
         if self.task.runaway is None or self.stop not in (Stop.RUNAWAY, Stop.UNBOUNDED):
             return np.zeros(0, np.intp)
-        return self.task.running_away()
+        return self.task.running
 
     @cached_property
     def trouble(self) -> Vector:

@@ -68,12 +68,20 @@ def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str],
         return f"The model has no solution: {proof}", [], ["Check the data, or relax a row."]
     if not task.is_defined:
         return _undefined(task, task.best)
-    if stop is Stop.RUNAWAY and (vanishing := task.vanishing_columns()) is not None:
+    if stop is Stop.RUNAWAY and len(vanishing := task.vanishing):
         return (
             f"Not solved: Var {listed(vanishing, task.system.variable_name)} sank towards 0, where "
             "a price meets its condition whatever the excess supply.",
             ["Only their ratios matter, but the search failed with one of them held."],
             ["Fix one as the numeraire, and check that the accounts obey Walras's law."],
+        )
+    if stop is Stop.SADDLE and task.dissatisfied is not None:
+        goal = task.dissatisfied.objective.name
+        return (
+            f"Not solved: Agent '{task.dissatisfied.name}' can do better. Every first-order "
+            "condition holds, but its choice is no optimum.",
+            ["Moving on from its better reply led to no equilibrium, and there may be none."],
+            [f"Check that '{goal}' has an optimum, or try another start."],
         )
     if len(case.running):
         return _runaway(case, has_cause)
@@ -149,6 +157,12 @@ def _worst(task: ModelTask, point: Assessment) -> list[str]:
         )
     if not lines and point.optimality > tolerance:
         return [_not_optimal(task, point)]
+    if not lines and len((found := task.inaccurate_statements())[0]):
+        return [
+            "At the best point found, the residuals are small only because the terms are: "
+            f"{listed(found[0], system.model.statements.name)} miss by up to "
+            f"{found[1][0]:.3g} of theirs."
+        ]
     heading = ["The worst violations, at the best point found:"] if lines else []
     return [*heading, *lines]
 
@@ -172,7 +186,7 @@ def _not_optimal(task: ModelTask, point: Assessment) -> str:
         is_statement = size <= k < size + system.count
         return system.model.statements.name(k - size) if is_statement else system.variable_name(k)
 
-    worst = np.argsort(-errors, kind="stable")[: np.count_nonzero(errors > task.tolerance)]
+    worst = np.argsort(-errors, kind="stable")[: max(1, np.count_nonzero(errors > task.tolerance))]
     return (
         f"The best point found is feasible, with objective {point.objective:.10g}, but the "
         f"optimality conditions of {listed(worst, name)} are off by up to {point.optimality:.3g}."

@@ -16,6 +16,11 @@ def ending(task: ModelTask, stop: Stop, methods: str) -> str:
             f"Solved {f'by {methods}' if methods else 'at the start'}: a {kind} {point}{among}. "
             f"The answer is local. The model holds to {best.residual:.1e}."
         )
+    elif stop is Stop.SADDLE and task.dissatisfied is not None:
+        first = (
+            f"Not solved: Agent '{task.dissatisfied.name}' can do better. Its first-order "
+            f"conditions hold at the point {point}, but its choice there is no optimum."
+        )
     elif stop is Stop.SADDLE:
         first = (
             f"Not solved: it reached a false stationary point, {point}. Better feasible points lie "

@@ -8,11 +8,12 @@ from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.unpaired import two_conditions
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import CONSTANT
-from pyomo_nsolve.linalg.arrays import Indices, Vector, ranges, row_counts
+from pyomo_nsolve.linalg.arrays import Indices, ranges, row_counts
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.structure import variable_at
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.verdict import uniqueness
 from pyomo_nsolve.verdict.assessment import Assessment
 
 
@@ -21,12 +22,17 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
     assert task.best is not None
     yield from _discarded_bounds(task, task.best)
     if not isinstance(task, McpTask):
+        yield from (
+            _undetermined(task)
+            if searches and task.certificate is None and not task.is_linear
+            else ()
+        )
         return
     if (task.formulation.rows.slack != NONE).any():
         yield from _misplaced_condition(Case(task))
     model, degenerate = task.system.model, _degenerate(task, task.best)
     if searches and not len(task.formulation.undetermined):
-        is_scale, j = _moving(task, task.best, len(degenerate) > 0)
+        is_scale, j = _moving(task, len(degenerate) > 0)
         if is_scale:
             degenerate = degenerate[
                 ~np.isin(model.statements.body[degenerate], model.variables.nodes[j])
@@ -38,6 +44,8 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
         elif len(j):
             names = listed(j, model.variables.name)
             yield f"Not unique: a nearby solution has other values of {names}."
+        else:
+            yield from _undetermined(task)
     if searches and len(k := _falling(task, task.best)):
         yield (
             f"Check the sign of {listed(k, model.statements.name)}: the function holds its "
@@ -47,6 +55,14 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
         yield (
             f"Degenerate, with both sides tight: {listed(degenerate, model.statements.name)}. "
             "The solution may respond differently to a rise and a fall in the data."
+        )
+
+
+def _undetermined(task: ModelTask) -> Iterator[str]:
+    if len(j := task.undetermined_values()):
+        yield (
+            f"Rounding error leaves {listed(j, task.system.model.variables.name)} undetermined: "
+            "values that differ by more than the tolerance satisfy the model as closely."
         )
 
 
@@ -97,21 +113,11 @@ def _falling(task: McpTask, point: Assessment) -> Indices:
     return k[slope * pairs.statements.sign[k] * pairs.slope[k] < -1e-12]
 
 
-def _moving(task: McpTask, point: Assessment, is_degenerate: bool) -> tuple[bool, Indices]:
+def _moving(task: McpTask, is_degenerate: bool) -> tuple[bool, Indices]:
     """Whether the solution has a free scale, and the variables that differ in another solution."""
-    neighbours, least = task.neighbours(is_degenerate), max(1e-5, 10 * task.tolerance)
-
-    def moved(values: Vector | None) -> Indices:
-        if values is None:
-            return np.zeros(0, np.intp)
-        change = np.abs(values - point.values) / np.maximum(np.abs(point.values), 1)
-        return np.flatnonzero(change > least)
-
-    if len(j := moved(neighbours.raised())) > 1:
-        return True, j
-    for v in neighbours.directions():
-        if len(j := moved(neighbours.rescaled(v))) > 1:
-            return True, j
-        if len(j := moved(neighbours.along(v))):
-            return False, j
-    return False, moved(None)
+    at, free = task.conditions(task.best_point), task.system.free
+    for v in uniqueness.directions(at, is_degenerate):
+        for is_scale, search in (True, uniqueness.scaled_together), (False, uniqueness.moved_along):
+            if (moved := search(at, v)) is not None and len(j := task.columns_among(moved)):
+                return is_scale, free[j]
+    return False, free[:0]

@@ -12,9 +12,7 @@ _FORMS = {"division": "{} / {}", "pow": "({}) ** {}", "product": "{} * {}", "squ
 
 class Undefined:
     def __init__(self, model: Model, values: Vector) -> None:
-        self._model, self._values, leaves = model, values, model.leaves.copy()
-        leaves[model.variables.nodes] = values
-        self._nodes = model.graph.evaluate(leaves)
+        self._model, self._values, self._nodes = model, values, model.node_values(values)
         s, fails = model.statements, ~np.isfinite(self._nodes)
         found = np.flatnonzero(fails[s.body] | (s.is_condition & fails[s.force]))
         in_objective = model.objective is not None and fails[model.objective.node]

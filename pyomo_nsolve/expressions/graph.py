@@ -100,44 +100,59 @@ class Graph:
         by_argument = [first + k for k in range(len(operator.partials))]
         return OperatorGroup(nodes, operator, by_argument, [self.children[e] for e in by_argument])
 
+    def below(self, nodes: Indices) -> Mask:
+        """These nodes, and all that they are computed from."""
+        reached = np.zeros(self.size, bool)
+        reached[nodes] = True
+        for layer in self.layers:
+            reached[self.children[self.edges_of(layer[reached[layer]])]] = True
+        return reached
+
     def applies(self, *names: str) -> bool:
         """Whether any node has one of the operators so named."""
         return any(isinstance(g, OperatorGroup) and g.operator.name in names for g in self.groups)
 
-    def evaluate(self, leaves: Vector) -> Vector:
-        """Every node's value, from an array that holds those of the leaves. NaN where undefined."""
+    def evaluate(self, leaves: Vector, unknowns: Indices | None = None) -> Vector:
+        """Every node's value, from an array that holds those of the leaves. NaN where undefined.
+
+        The leaves outside `unknowns` are data. A term with a factor that is 0 by its data alone
+        drops out, even where the rest of it is undefined.
+        """
         with np.errstate(all="ignore"):
-            values = self._sweep(leaves, strict=False)
-            return values if np.isfinite(values.sum()) else self._sweep(leaves, strict=True)
+            values = leaves.copy()
+            for group in self.groups:
+                if isinstance(group, SumGroup):
+                    terms = group.weights * values[group.children]
+                    values[group.nodes] = np.add.reduceat(terms, group.starts) + group.offsets
+                else:
+                    arguments = (values[argument] for argument in group.arguments)
+                    values[group.nodes] = group.operator.value(*arguments)
+            return values if np.isfinite(values.sum()) else self._with_care(leaves, unknowns)
 
-    def _sweep(self, leaves: Vector, strict: bool) -> Vector:
-        values = leaves.copy()
+    def _with_care(self, leaves: Vector, unknowns: Indices | None) -> Vector:
+        """IEEE arithmetic gives 1/(1/0) and pow(nan, 0) values, and 0 * nan none."""
+        values, is_data = leaves.copy(), np.full(self.size, unknowns is not None)
+        if unknowns is not None:
+            is_data[unknowns] = False
         for group in self.groups:
             if isinstance(group, SumGroup):
-                terms = group.weights * values[group.children]
+                is_absent = group.weights == 0
+                terms = np.where(is_absent, 0.0, group.weights * values[group.children])
                 result = np.add.reduceat(terms, group.starts) + group.offsets
+                of_data = np.logical_and.reduceat(is_absent | is_data[group.children], group.starts)
             else:
-                arguments = [values[argument] for argument in group.arguments]
-                result = group.operator.value(*arguments)
-                if strict:
-                    # IEEE arithmetic gives 1/(1/0) and pow(nan, 0) values; Pyomo does not.
-                    needed = arguments[:1] if group.operator is CHOICE else arguments
-                    result = np.where(np.isnan(needed).any(axis=0), np.nan, result)
-            values[group.nodes] = np.where(np.isinf(result), np.nan, result) if strict else result
+                arguments, operator = [values[nodes] for nodes in group.arguments], group.operator
+                needed = arguments[:1] if operator is CHOICE else arguments
+                result = np.where(np.isnan(needed).any(axis=0), np.nan, operator.value(*arguments))
+                of_data = np.logical_and.reduce(is_data[group.arguments])
+                for k in range(2 if operator is PRODUCT else int(operator is DIVISION)):
+                    drops = is_data[group.arguments[k]] & (arguments[k] == 0)
+                    if operator is DIVISION:  # 0/0 in the data is a slip, and no zero share.
+                        drops &= ~is_data[group.arguments[1]]
+                    result, of_data = np.where(drops, 0.0, result), of_data | drops
+            values[group.nodes] = np.where(np.isinf(result), np.nan, result)
+            is_data[group.nodes] = of_data
         return values
-
-    def magnitudes(self, values: Vector) -> Vector:
-        """The size of each node's terms before they cancel, which sets its rounding error."""
-        size = np.abs(values)
-        for group in self.groups:
-            if isinstance(group, SumGroup):
-                terms = np.abs(group.weights) * size[group.children]
-                size[group.nodes] = np.add.reduceat(terms, group.starts) + np.abs(group.offsets)
-            elif group.operator is PRODUCT:
-                size[group.nodes] = size[group.arguments[0]] * size[group.arguments[1]]
-            elif group.operator is DIVISION:
-                size[group.nodes] = size[group.arguments[0]] / np.abs(values[group.arguments[1]])
-        return size
 
     def dependence(self, variables: Indices, values: Vector) -> tuple[Indices, Mask]:
         """Each node's degree in these leaves, and the edges that can carry a derivative.

@@ -49,8 +49,14 @@ def power_above(sizes: Vector) -> Vector:
     return np.ldexp(1.0, np.frexp(sizes)[1])
 
 
+def power_of_two(sizes: Vector) -> Vector:
+    """The nearest one."""
+    return power_above(sizes * 0.5**0.5)
+
+
 def power_near(sizes: Vector) -> Vector:
-    return power_above(np.clip(sizes, 1e-30, 1e30) * 0.5**0.5)
+    """The nearest power of two that is not absurd as a unit."""
+    return power_of_two(np.clip(sizes, 1e-30, 1e30))
 
 
 def inside(x: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -18,6 +18,7 @@ from pyomo_nsolve.linalg.arrays import (
     Matrix,
     Vector,
     absolute,
+    rescaled,
     row_indices,
     with_data,
 )
@@ -64,8 +65,24 @@ class KKTSystem:
         primal: Vector,
         dual: Vector,
         free: Mask | None = None,
+        scale: Vector | None = None,
     ) -> tuple[Solve, bool]:
-        """A solver for the stacked unknowns, 0 outside `free`; and whether the inertia is right."""
+        """A solver for the stacked unknowns, 0 outside `free`; and whether the inertia is right.
+
+        `scale` is applied to the rows and columns first. Equilibration alone cannot find it.
+        """
+        if scale is not None:
+            by_x, by_row = scale[: len(primal)], scale[len(primal) :]
+            hessian, jacobian = rescaled(hessian, by_x, by_x), rescaled(jacobian, by_row, by_x)
+            solve, is_right = self.factor(
+                hessian, jacobian, primal * by_x**2, dual * by_row**2, free
+            )
+            return lambda b: scale * solve(scale * b), is_right
+        return self._equilibrated(hessian, jacobian, primal, dual, free)
+
+    def _equilibrated(
+        self, hessian: Matrix, jacobian: Matrix, primal: Vector, dual: Vector, free: Mask | None
+    ) -> tuple[Solve, bool]:
         if not self._knows(hessian.indices, hessian.indptr, jacobian.indices, jacobian.indptr):
             self._analyse(hessian, jacobian)
         if not len(dual):

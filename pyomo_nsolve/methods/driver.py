@@ -45,6 +45,8 @@ class Method:
     """It has stalled after this many iterations without a tenth off its least residual."""
     iterations: int = 500
     """The most that one attempt takes, unless the user sets a limit."""
+    spares_jacobians: bool = False
+    """Whether its purpose is to do without them. The verdict's are then left out of the count."""
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,10 @@ def drive(method: Method, problem: Measured, start: Point, run: Run) -> Result:
             run.report(method.name, residual, step)
             if merit == np.inf:
                 return Result(best, Stop.UNDEFINED, best)
-            if largest(point.x) > horizon:
-                return Result(best, Stop.RUNAWAY, point)
             if merit < least:
                 best, least = point, merit
+            if largest(point.x) > horizon and residual > run.tolerance:
+                return Result(best, Stop.RUNAWAY, point)
             mark, idle = (merit, 0) if merit < 0.9 * mark else (mark, idle + 1)
             patience = method.patience + idle if step.gains or not idle else patience
     except StopIteration as end:

@@ -122,6 +122,8 @@ class Callbacks:
         self.shape = len(self._value), len(x)
         self.is_linear = jac is not None and not callable(jac)
         self._constant = constant_matrix(jac, names[1], self.shape) if self.is_linear else None
+        self.is_opaque = jac is None and sparsity is None
+        """Whether a Jacobian costs an evaluation for each variable."""
         if sparsity is not None:
             sparsity = constant_matrix(sparsity, "jac_sparsity", self.shape)
         self._differences, self._steady = Differences(*box, sparsity), SteadyPattern()
@@ -158,7 +160,7 @@ class Callbacks:
     def jacobian(self, x: Vector) -> Matrix:
         if self._constant is not None:
             return self._constant
-        self.meter.jacobian_evaluations += 1
+        self.meter.count_jacobian()
         x = np.clip(x, *self._box)
         if self._jac is None:
             value = self._value if np.array_equal(x, self.latest) else self._evaluate(x)

@@ -38,6 +38,7 @@ class Differences:
     def __call__(self, function: Callable[[Vector], Vector], x: Vector, f: Vector) -> Matrix:
         """The Jacobian at x, where the function has the value f. It is 0 for a fixed variable."""
         step = EPSILON**0.5 * np.maximum(np.abs(x), 1.0)
+        step = np.where(x == 0, step, np.clip(1e-3 * np.abs(x), 1e-13, step))  # For small units.
         forward = self._upper - x >= np.minimum(step, x - self._lower)
         moved = np.clip(np.where(forward, x + step, x - step), self._lower, self._upper)
         inverse_step = np.where(moved != x, 1 / (moved - x), 0.0)

@@ -121,6 +121,18 @@ class Objective:
 
 
 @dataclass(frozen=True, eq=False)
+class Agent:
+    """A player whose first-order conditions are among a model's statements."""
+
+    name: str
+    objective: Objective
+    choices: Indices
+    """The conditions that pair its variables with the gradient of its Lagrangian."""
+    constraints: Indices
+    """The conditions that pair a multiplier with one of its constraints."""
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     name: str
     graph: Graph
@@ -133,3 +145,10 @@ class Model:
     """Whether the author wrote any condition, even one that reduces to an equation."""
     duals: Vector | None = None
     """Of the statements, from an earlier solve, for a program to start from."""
+    agents: tuple[Agent, ...] = ()
+
+    def node_values(self, values: Vector) -> Vector:
+        """Of the whole graph, with the variables at these values."""
+        leaves = self.leaves.copy()
+        leaves[self.variables.nodes] = values
+        return self.graph.evaluate(leaves, self.variables.nodes)

@@ -114,7 +114,8 @@ class Square:
         used = np.flatnonzero(column != NONE)
         self._chosen = used[column[used].argsort(kind="stable")]
         self._rows = replace(rows, column=column, sign=sign)[self._chosen]
-        self.surplus = rows.statement[column == NONE]
+        self._unused = column == NONE
+        self.surplus = rows.statement[self._unused]
         """The statements left over."""
         renumbered = np.full(width, NONE)
         renumbered[self._rows.column] = np.arange(len(used))
@@ -123,6 +124,9 @@ class Square:
     def rows(self, candidates: Candidates) -> Rows:
         """In the order of their variables."""
         return replace(self._rows, offset=candidates.rows.offset[self._chosen])
+
+    def surplus_rows(self, candidates: Candidates) -> Rows:
+        return candidates.rows[self._unused]
 
     def _matched(self, pattern: Matrix) -> Indices:
         column, needed = self.candidates.rows.column.copy(), self.candidates.needed

@@ -32,11 +32,7 @@ def variable_at(model: Model, nodes: Indices) -> Indices:
 
 def nodes_under(model: Model, nodes: Indices) -> Mask:
     """These nodes, and all that they are computed from."""
-    graph, reached = model.graph, np.zeros(model.graph.size, bool)
-    reached[nodes[nodes != NONE]] = True
-    for layer in graph.layers:
-        reached[graph.children[graph.edges_of(layer[reached[layer]])]] = True
-    return reached
+    return model.graph.below(nodes[nodes != NONE])
 
 
 def variables_in(model: Model, statements: Indices) -> Mask:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_nsolve.expressions.function import Function
-from pyomo_nsolve.expressions.graph import CONSTANT, LINEAR, Graph
+from pyomo_nsolve.expressions.graph import CONSTANT, LINEAR, Graph, OperatorGroup
 from pyomo_nsolve.expressions.hessian import HessianPlan
 from pyomo_nsolve.expressions.jacobian import JacobianPlan
 from pyomo_nsolve.expressions.sharing import (
@@ -16,6 +16,7 @@ from pyomo_nsolve.expressions.sharing import (
     merge_equal_sums,
     shared_sums,
 )
+from pyomo_nsolve.expressions.terms import gradient_term_sizes
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector, largest, row_counts
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.linalg.recycled import RecyclingSystem
@@ -35,8 +36,17 @@ class Memory:
     function: Function | None = None
     square: Square | None = None
     linear_system: RecyclingSystem = field(default_factory=RecyclingSystem)
+    presolved_system: RecyclingSystem = field(default_factory=RecyclingSystem)
     hessian: tuple[JacobianPlan, HessianPlan] | None = None
     kkt: KKTSystem = field(default_factory=KKTSystem)
+
+    def recycle(self, recycles: bool) -> None:
+        """Whether the last factors are to be tried before new ones are made."""
+        self.linear_system.recycles = self.presolved_system.recycles = recycles
+
+    def forget_factors(self) -> None:
+        self.linear_system.forget()
+        self.presolved_system.forget()
 
 
 def _has_objective(model: Model, leaves: Vector, variables: Indices) -> bool:
@@ -83,13 +93,14 @@ class System:
         self.lifted_rows = len(outputs) + np.arange(0 if lifted is None else len(lifted.sums))
         self.lifted_columns = len(nodes) + np.arange(len(self.lifted_rows))
         if lifted is not None:
-            sums = np.nan_to_num(graph.evaluate(leaves)[lifted.sums])
+            sums = np.nan_to_num(graph.evaluate(leaves, variables.nodes)[lifted.sums])
             leaves = np.concatenate([leaves, sums, np.zeros(len(sums))])
             outputs, nodes = np.append(outputs, lifted.definitions), np.append(nodes, lifted.leaves)
-            graph = lifted.graph
+            graph, self._sums = lifted.graph, lifted.sums
         if model.objective is not None and self.has_objective:
             outputs = np.append(outputs, model.objective.node)
-        self.function = Function(graph, leaves, outputs, nodes, self.memory.function)
+        unknowns = np.append(variables.nodes, nodes[len(self.free) :])
+        self.function = Function(graph, leaves, outputs, nodes, self.memory.function, unknowns)
         self.memory.function = self.function
         meter.function_evaluations += 1
 
@@ -135,7 +146,7 @@ class System:
     def jacobian(self, x: Vector) -> Matrix:
         at = b"" if self.is_linear else x.tobytes()
         if self._jacobian is None or self._jacobian[0] != at:
-            self.meter.jacobian_evaluations += 1
+            self.meter.count_jacobian()
             self._jacobian = at, self.function.jacobian(x)
         return self._jacobian[1]
 
@@ -146,6 +157,42 @@ class System:
             memory.hessian = self.function.plan, HessianPlan(self.function)
         self.rows(x)
         return memory.hessian[1](self.function.node_values(x), weights)
+
+    def terms(self, x: Vector) -> Vector:
+        """The size of each row's terms before they cancel."""
+        self.rows(x)
+        return self.function.node_terms(x)[self.function.outputs]
+
+    def gradient_terms(self, x: Vector, weights: Vector) -> Vector:
+        """The same, for each entry of the gradient of the rows' weighted sum."""
+        function = self.function
+        self.rows(x)
+        values, sizes = function.node_values(x), function.node_terms(x)
+        partials = function.plan.partials(values)
+        return gradient_term_sizes(
+            function.graph, values, sizes, partials, function.live, function.outputs, weights
+        )[function.variables]
+
+    def underflows(self, x: Vector) -> bool:
+        """Whether a value or a slope is 0 at x only for want of smaller numbers."""
+        values = self.function.node_values(x)
+        for group in self.function.graph.groups:
+            if isinstance(group, OperatorGroup) and group.operator.name in ("exp", "pow", "tanh"):
+                argument, slope = values[group.arguments[0]], group.operator.partials[0]
+                assert slope is not None
+                slopes = slope(values[group.nodes], *(values[nodes] for nodes in group.arguments))
+                if ((np.abs(slopes) < 1e-290) & (argument != 0)).any():
+                    return True
+        return False
+
+    def at_values(self, values: Vector) -> Vector:
+        """The point, with its lifted sums, at which the model's variables have these values."""
+        x = np.append(values[self.free], np.zeros(len(self.lifted_rows)))
+        # A shared sum may hold others, and each pass settles one level of them.
+        for _ in range(4 if len(self.lifted_rows) else 0):
+            sums = self.function.node_values(x)[self._sums]
+            x = np.append(x[: len(self.free)], np.nan_to_num(sums))
+        return x
 
     def suspects(self, x: Vector) -> Mask | None:
         """The variables of the rows that are undefined at x; None if there are no such rows."""

@@ -90,7 +90,8 @@ class Options:
     tolerance: float = _option(
         1e-6,
         _number(lambda v: 0 < v < math.inf, "a positive number"),
-        "The most by which a bound, constraint or condition may be violated, in the model's units.",
+        "The most by which a bound, constraint or condition may be violated, both in the "
+        "model's units and relative to its terms.",
     )
     iteration_limit: float = _option(
         math.inf,

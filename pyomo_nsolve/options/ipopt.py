@@ -15,6 +15,9 @@ TRANSLATED = {
 TIGHTEST = 1e-9
 """IPOPT scales its tolerance and may settle for less; ours must be met in the model's units."""
 
+_USUAL = {"tol": 1e-6, "constr_viol_tol": 1e-4}
+"""Our one tolerance stands for both, so neither may loosen the other."""
+
 _MET_ANYWAY = "warm_start_init_point", "sb", "honor_original_bounds"
 _OF_LINEAR_SOLVERS = re.compile(r"(ma\d\d|mumps|pardiso|pardisomkl|spral|wsmp)_\w+")
 # Those of IPOPT 3.14, in full, so that a misspelt one is not taken for one of them.
@@ -85,6 +88,7 @@ def from_ipopt(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """The options in nsolve's words, and those ignored. Our own name wins over a translation."""
     own: dict[str, Any] = {}
     translated: dict[str, Any] = {}
+    tolerances: dict[str, float] = {}
     ignored = []
     for written, value in given.items():
         name = written.removeprefix("of_")  # Pyomo's mark for an option that goes in IPOPT's file.
@@ -93,10 +97,14 @@ def from_ipopt(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         if name in TRANSLATED:
             if value is not None:
                 ours, number = TRANSLATED[name], _number(written, value)
-                number = max(number, TIGHTEST) if ours == "tolerance" and number > 0 else number
-                translated[ours] = min(number, translated.get(ours, number))
+                if ours == "tolerance":
+                    tolerances[name] = max(number, TIGHTEST) if number > 0 else number
+                else:
+                    translated[ours] = min(number, translated.get(ours, number))
         elif _is_ignored(name):
             ignored.append(written)
         elif name not in _MET_ANYWAY:
             own[written] = value
+    if tolerances:
+        translated["tolerance"] = min((_USUAL | tolerances).values())
     return translated | own, ignored

@@ -95,11 +95,13 @@ class Equations:
     def residual(self, point: Point) -> float:
         return largest(self.violations(point)) if point.is_defined else np.inf
 
-    def is_at_rounding_level(self, point: Point, tolerance: float) -> bool:
+    def is_at_rounding_level(
+        self, point: Point, tolerance: float, share: float = 4 * EPSILON
+    ) -> bool:
         """Whether all that exceeds the tolerance is rounding error in large terms."""
         if self.last_jacobian is None:
             return False
-        noise = 4 * EPSILON * self.f_unit * (absolute(self.last_jacobian[1]) @ np.abs(point.x))
+        noise = share * self.f_unit * (absolute(self.last_jacobian[1]) @ np.abs(point.x))
         return bool((np.abs(self.violations(point)) <= tolerance + noise).all())
 
 

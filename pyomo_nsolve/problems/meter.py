@@ -3,6 +3,8 @@
 import enum
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 
@@ -20,6 +22,7 @@ class Stop(enum.Enum):
     UNDEFINED = "a function is undefined"
     RUNAWAY = "the point is running away"
     REJECTED = "the point that it reached does not satisfy the whole model"
+    INACCURATE = "the residual is small, but not beside the terms or the values"
     SADDLE = "it reached a maximum or a saddle point"
     UNBOUNDED = "the objective improves without end"
     LOCALLY_INFEASIBLE = "no nearby point violates the constraints less"
@@ -44,6 +47,18 @@ class Meter:
     jacobian_evaluations: int = 0
     pivots: int = 0
     began: float = field(default_factory=time.perf_counter)
+    _counts_jacobians: bool = True
+
+    def count_jacobian(self) -> None:
+        self.jacobian_evaluations += self._counts_jacobians
+
+    @contextmanager
+    def counting_jacobians(self, counts: bool) -> Iterator[None]:
+        before, self._counts_jacobians = self._counts_jacobians, counts
+        try:
+            yield
+        finally:
+            self._counts_jacobians = before
 
     @property
     def seconds(self) -> float:

@@ -45,11 +45,8 @@ class MPEC:
     b: Side
     statement: Indices
     """Of each pair. A two-sided condition has two."""
-
-    @property
-    def unit(self) -> Vector:
-        """What 1 in each level amounts to in the user's units."""
-        return np.append(np.ones(self.program.n), self.program.c_unit)
+    unit: Vector
+    """What 1 in each level amounts to in the user's units."""
 
     def nearest_branch(self, point: Point) -> Mask:
         level = self.program.levels_and_forces(point)[0]
@@ -62,11 +59,6 @@ class MPEC:
         lower[a.entry] = upper[a.entry] = a.bound
         lower[b.entry[b.direction < 0]], upper[b.entry[b.direction > 0]] = -np.inf, np.inf
         return replace(self.program, lower=lower, upper=upper)
-
-    def zeros(self, level: Vector, tolerance: float) -> tuple[Mask, Mask]:
-        """The pairs in which a is zero, and those in which b is."""
-        a, b = (np.abs(s.gap(level)) * self.unit[s.entry] <= tolerance for s in (self.a, self.b))
-        return a, b
 
     def multipliers(self, force: Vector) -> tuple[Vector, Vector]:
         return self.a.direction * force[self.a.entry], self.b.direction * force[self.b.entry]
@@ -125,6 +117,7 @@ class Unpinned:
             branch.meter,
             branch.f_unit,
             np.broadcast_to(branch.c_unit, branch.m)[rows],
+            weight=None if branch.weight is None else branch.weight[kept],
         )
         self.start = self.program.point(self._x[free], y[rows])
 

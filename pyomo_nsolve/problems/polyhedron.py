@@ -11,7 +11,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_nsolve.linalg.arrays import Indices, Matrix, Vector
-from pyomo_nsolve.linalg.highs import milp
 from pyomo_nsolve.problems.mcp import MCP, Point
 
 
@@ -25,16 +24,6 @@ class Polyhedron:
     b: Vector
     y_lower: Vector
     y_upper: Vector
-
-    def is_empty(self) -> bool:
-        if not len(self.b):
-            return False
-        least = np.where(self.y_upper > 0, self.b, -np.inf)
-        most = np.where(self.y_lower < 0, self.b, np.inf)
-        a = self.a.copy()  # Older releases of HiGHS take 32-bit indices only.
-        a.indices, a.indptr = a.indices.astype(np.intc), a.indptr.astype(np.intc)
-        costs, bounds = np.zeros(len(self.lower)), (self.lower, self.upper)
-        return bool(milp(costs, bounds=bounds, constraints=(a, least, most)).status == 2)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,15 @@ class Slopes(NamedTuple):
     a: Matrix
 
 
+class Terms(NamedTuple):
+    """The sizes of a program's terms before they cancel, where its expressions are known."""
+
+    of_values: Callable[[Vector], Values]
+    of_gradient: Callable[[Vector, Vector], Vector]
+    """Of the Lagrangian, at (x, y)."""
+    underflows: Callable[[Vector], bool]
+
+
 @dataclass(eq=False)
 class Program:
     values: Callable[[Vector], Values]
@@ -61,6 +70,9 @@ class Program:
     c_unit: Vector | float = 1.0
     """What 1 in the objective and in each constraint amounts to in the user's units."""
     kkt: KKTSystem = field(default_factory=KKTSystem)
+    terms: Terms | None = None
+    weight: Vector | None = None
+    """What a unit of each of (x, c) is worth in the objective, if they differ by many decades."""
     _slopes: tuple[bytes, Slopes] | None = field(default=None, init=False)
     _hessian: tuple[bytes, Matrix] | None = field(default=None, init=False)
     _errors: tuple[Point, Vector] | None = field(default=None, init=False)
@@ -72,6 +84,13 @@ class Program:
     @cached_property
     def is_equality(self) -> Mask:
         return self.lower == self.upper
+
+    @cached_property
+    def kkt_scale(self) -> Vector | None:
+        """For the rows and columns of Newton's system, which makes the weights alike."""
+        if self.weight is None:
+            return None
+        return np.append(self.weight[: self.n] ** -0.5, self.weight[self.n :] ** 0.5)
 
     def project(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower[: self.n]), self.upper[: self.n])
@@ -97,6 +116,13 @@ class Program:
                 matrix = with_data(matrix, finite_slopes(matrix.data))
             self._hessian = point.x.tobytes(), matrix
         return self._hessian[1]
+
+    def term_sizes(self, x: Vector) -> Values:
+        """Without `terms`, those of the linearisation stand in."""
+        if self.terms is not None:
+            return self.terms.of_values(x)
+        (f, c), (g, a), size = self.values(x), self.slopes(x), np.abs(x)
+        return Values(abs(f) + float(np.abs(g) @ size), np.abs(c) + absolute(a) @ size)
 
     def split(self, point: Point) -> tuple[Vector, Vector]:
         return point.x[: self.n], point.x[self.n :]
@@ -132,7 +158,12 @@ class Program:
         size = max(one, abs(self.values(x).f))
         worth = size / np.maximum(np.abs(x), 1)
         unit = np.append(np.ones(self.n), np.broadcast_to(self.c_unit, self.m))
-        scaled = force / np.append(np.maximum(terms, np.minimum(one, worth)), one * unit[self.n :])
+        floor = (
+            np.append(np.minimum(one, worth), one * unit[self.n :])
+            if self.weight is None
+            else self.weight
+        )
+        scaled = force / np.append(np.maximum(terms, floor[: self.n]), floor[self.n :])
         below, above = (level - self.lower) * unit, (level - self.upper) * unit
         errors = np.maximum(above, np.minimum(below, scaled))
         gaps = np.where(errors == scaled, 0.0, force * errors / unit)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import EPSILON, Vector, accumulate, largest, with_data
+from pyomo_nsolve.linalg.arrays import EPSILON, Vector, accumulate, inner, largest, with_data
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.inertia import Shift
@@ -35,6 +35,9 @@ class BarrierProblem:
         finite = np.isfinite(bounds) & ~program.is_equality
         is_upper, self._entry = finite.nonzero()
         self._side, self._bound = 1.0 - 2 * is_upper, bounds[finite]
+        self._worth = np.ones(len(self._lower)) if program.weight is None else program.weight
+        self.weight = self._worth[self._entry]
+        """Of each bound's term in the barrier."""
         self._damping = DAMPING * (finite.sum(axis=0) == 1)[self._entry]
         self._least = EPSILON * np.abs(self._bound) + 1e-300
         self._shift = Shift(program.meter)
@@ -60,14 +63,15 @@ class BarrierProblem:
         """The violation and the barrier objective; and c(x) - slack."""
         n, d = self.program.n, self.distances(v)
         f, c = self.program.values(self.program.project(v[:n]))
-        phi = f + mu * float((self._damping * d - np.log(d)).sum())
+        phi = f + mu * inner(self.weight, self._damping * d - np.log(d))
         return (float(np.abs(c - v[n:]).sum()), phi), c - v[n:]
 
     def error(self, point: Point, v: Vector, w: Vector, mu: float) -> float:
         """Of the barrier problem's optimality conditions, (5)."""
         program = self.program
         (level, force), y = program.levels_and_forces(point), program.split(point)[1]
-        dual = (force - self._spread(self._side * w)) * ~program.is_equality
+        dual = (force - self._spread(self._side * w)) * ~program.is_equality / self._worth
+        y, w = y / self._worth[program.n :], w / self.weight
         scale = max(1.0, (np.abs(y).sum() + w.sum()) / max(len(y) + len(w), 1) / 100)
         return max(
             largest(dual) / scale, largest(level - v), largest(self.distances(v) * w - mu) / scale
@@ -78,9 +82,12 @@ class BarrierProblem:
         program, n = self.program, self.program.n
         h, (g, a) = program.hessian(point), program.slopes(program.split(point)[0])
         forces, slack = self._spread(self._side * w), ~program.is_equality[n:]
-        solve, _ = program.kkt.factor(with_data(h, 0 * h.data), a, np.ones(n), slack + 1e-10)
-        y = solve(np.append(g - forces[:n], -forces[n:]))[n:]
-        return y if largest(y) <= 1e3 else np.zeros(len(y))
+        worth, flat = self._worth, with_data(h, 0 * h.data)
+        solve, _ = program.kkt.factor(
+            flat, a, worth[:n], (slack + 1e-10) / worth[n:], None, program.kkt_scale
+        )
+        y = solve(np.append(g - forces[:n], -forces[n:] / worth[n:]))[n:]
+        return y if largest(y / worth[n:]) <= 1e3 else np.zeros(len(y))
 
     def linearise(
         self, point: Point, v: Vector, w: Vector, mu: float, least_shift: float = 0.0
@@ -89,16 +96,24 @@ class BarrierProblem:
         program, n, d = self.program, self.program.n, self.distances(v)
         (x, y), hessian = program.split(point), program.hessian(point)
         g, a = program.slopes(x)
-        pull, sigma = self._spread(self._side * mu * (self._damping - 1 / d)), self._spread(w / d)
-        slack = ~program.is_equality[n:]
+        pull, sigma = (
+            self._spread(self._side * mu * self.weight * (self._damping - 1 / d)),
+            self._spread(w / d),
+        )
+        slack, worth = ~program.is_equality[n:], self._worth
 
         def compliance(shift: float) -> Vector:
-            return slack / (sigma[n:] + shift + 1e-20)
+            return slack / (sigma[n:] + (shift + 1e-20) * worth[n:])
 
-        stabiliser = 1e-9 * mu**0.25 * ~slack
+        stabiliser = 1e-9 * mu**0.25 * ~slack / worth[n:]
         solve, shift = self._shift.find(
             lambda shift: program.kkt.factor(
-                hessian, a, sigma[:n] + shift, compliance(shift) + stabiliser
+                hessian,
+                a,
+                sigma[:n] + shift * worth[:n],
+                compliance(shift) + stabiliser,
+                None,
+                program.kkt_scale,
             ),
             least_shift,
         )
@@ -107,7 +122,7 @@ class BarrierProblem:
         def step(gap: Vector) -> Move:
             solution = solve(-np.append(point.f[:n] + pull[:n], gap + give * on_slack))
             dx, minus_dy = solution[:n], solution[n:]
-            ds = np.where(give < 1, give * (minus_dy - on_slack), a @ dx + gap)
+            ds = np.where(give * worth[n:] < 1, give * (minus_dy - on_slack), a @ dx + gap)
             return Move(np.append(dx, ds), -minus_dy)
 
         return step, np.append(g + pull[:n], pull[n:]), shift

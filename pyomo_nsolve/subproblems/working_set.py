@@ -17,7 +17,7 @@ from pyomo_nsolve.problems.program import Program
 def held_bounds(program: Program, point: Point) -> tuple[Mask, Vector]:
     """The entries of (x, c) whose force outweighs their distance from a bound, and those bounds."""
     level, force = program.levels_and_forces(point)
-    drawn_to = level - force
+    drawn_to = level - (force if program.weight is None else force / program.weight)
     below, above = drawn_to < program.lower, drawn_to > program.upper
     bound = np.where(above, program.upper, program.lower)
     return below | above | program.is_equality, bound
@@ -33,8 +33,8 @@ class WorkingSet:
         self._program.meter.check_time()
         n, m = self._program.n, self._program.m
         free = np.append(~self._held[:n], self._held[n:])
-        primal = np.broadcast_to(shift, n)
-        return self._program.kkt.factor(self._hessian, self._jacobian, primal, np.zeros(m), free)
+        shifts, program = (np.broadcast_to(shift, n), np.zeros(m)), self._program
+        return program.kkt.factor(self._hessian, self._jacobian, *shifts, free, program.kkt_scale)
 
     def step(self, solve: Solve, point: Point, bound: Vector) -> tuple[Vector, Vector]:
         """The next x and y. Where they are not unique, they change as little as they can."""

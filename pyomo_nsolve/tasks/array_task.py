@@ -27,8 +27,17 @@ from pyomo_nsolve.problems.fischer_burmeister import fischer_burmeister
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
 from pyomo_nsolve.problems.polyhedron import Variational
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+from pyomo_nsolve.tasks.task import relative_to
 from pyomo_nsolve.transforms.stage import Stage
 from pyomo_nsolve.transforms.start import defined_start, scattered
+from pyomo_nsolve.verdict.callbacks import callback_rows
+from pyomo_nsolve.verdict.conditions import Conditions
+from pyomo_nsolve.verdict.equilibrium import EquilibriumConditions, Rows
+from pyomo_nsolve.verdict.infeasibility import is_empty
+from pyomo_nsolve.verdict.matrix_free import MatrixFreeConditions
+
+MANY = 1000
+"""Beyond so many variables, the verdict differences no Jacobian that the method did without."""
 
 
 def _without_fixed(stage: Stage) -> Stage:
@@ -50,6 +59,10 @@ class ArrayTask(EquilibriumTask):
         self.start = self.best_point = start if defined is None else defined
         self.best = problem.at(self.start)
         self.runaway: Vector | None = None
+
+    @property
+    def box(self) -> tuple[Vector, Vector]:
+        return self.problem.lower, self.problem.upper
 
     def _suspects(self, x: Vector) -> Mask | None:
         if self.problem.at(x).is_defined:
@@ -101,15 +114,42 @@ class ArrayTask(EquilibriumTask):
         """With the values of the user's own functions."""
         return self.problem.at(self.problem.project(x))
 
-    def judge(self, x: Vector, converged: bool) -> bool:
-        problem, meter = self.problem, self.problem.meter
+    def judge(self, point: Vector, converged: bool) -> bool:
+        meter = self.meter
         limit, meter.time_limit = meter.time_limit, np.inf  # A late point is still worth keeping.
-        residual = problem.residual(point := self.measured(x))
-        holds = converged and (residual <= self.tolerance or self._is_rounding_error(point))
-        meter.time_limit = limit
-        if holds or residual < problem.residual(self.best):
-            self.best, self.best_point = point, point.x
-        return holds
+        try:
+            return super().judge(point, converged)
+        finally:
+            meter.time_limit = limit
+
+    def excess(self, point: Vector) -> float:
+        residual = self.problem.residual(found := self.measured(point))
+        is_excused = residual > self.tolerance and self._is_rounding_error(found)
+        return 0.0 if is_excused else residual
+
+    def growth(self, conditions: Conditions) -> Vector:
+        return relative_to(self.start, conditions.x)
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return callback_rows(self.problem)
+
+    def _conditions(self, point: Vector) -> Conditions:
+        x = self.measured(point).x
+        is_costly = (
+            self.function.is_opaque and len(x) > MANY and not self.meter.jacobian_evaluations
+        )
+        if is_costly and isinstance(self.problem, MCP):
+            return MatrixFreeConditions(self.problem, x)
+        return EquilibriumConditions(self._rows, x)
+
+    def _point_of(self, conditions: Conditions) -> Vector:
+        return conditions.x
+
+    def _keep(self, point: Vector, converged: bool, is_solution: bool) -> None:
+        found = self.measured(point)
+        if is_solution or self.problem.residual(found) < self.problem.residual(self.best):
+            self.best, self.best_point = found, point if is_solution else found.x
 
     def settle_on(self, x: Vector, step: Vector) -> None:
         """End at these values of the user's variables, which a method's step stands for."""
@@ -137,14 +177,9 @@ class ArrayTask(EquilibriumTask):
         noise = np.abs(np.array(nearby) - point.f).max(axis=0)
         return bool((np.abs(problem.violations(point)) <= self.tolerance + noise).all())
 
-    def note_runaway(self, x: Vector) -> None:
-        self.runaway = x if self.runaway is None else self.runaway
-
-    @property
-    def may_be_running_away(self) -> bool:
-        """An answer that is huge, or that the polish left short of exact."""
-        is_exact = self.problem.residual(self.best) <= 1e-4 * self.tolerance
-        return self.is_square and not (is_exact and largest(self.best_point) < 1e6)
+    def note_runaway(self, conditions: Conditions, growing: Mask) -> None:
+        if self.runaway is None and growing[: self.function.shape[1]].any():
+            self.runaway = conditions.x * growing
 
     def is_proven_infeasible(self) -> bool:
         return False
@@ -174,7 +209,7 @@ class InequalityTask(ArrayTask):
 
     @cached_property
     def _is_empty(self) -> bool:
-        return self._system.variational(self.start).set.is_empty()
+        return is_empty(self._system.variational(self.start).set, self.tolerance, self.meter)
 
     def multipliers(self) -> Vector:
         return self._system.multipliers(self.best_point)

@@ -1,9 +1,14 @@
 """What the methods for equilibria need of a task, be it from a model or from callbacks."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
 
-from pyomo_nsolve.linalg.arrays import Vector
+import numpy as np
+
+from pyomo_nsolve.linalg.arrays import Mask, Vector
 from pyomo_nsolve.problems.mcp import MCP
+from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.polyhedron import Variational
 from pyomo_nsolve.tasks.task import Kind, Task
 from pyomo_nsolve.transforms.stage import Stage
@@ -16,6 +21,7 @@ class EquilibriumTask(Task):
     has_guards: bool
     has_kinks: bool = True
     """Whether the functions may hold abs, max or min."""
+    agent_count = 0
     is_square = True
     """False if functions can be paired with variables only by looking at a Jacobian."""
 
@@ -37,22 +43,24 @@ class EquilibriumTask(Task):
     def residuals(self, x: Vector) -> Stage:
         """All that must hold, as equations to be met in the least-squares sense."""
 
-    def square_behind_residuals(self, x: Vector) -> Stage | None:
-        """The MCP in which to look again at an answer from `residuals`, if that can tell more."""
-        return None
-
     @abstractmethod
     def balanced_start(self) -> Vector:
         """A start whose variables are of the sizes that the functions' terms suggest."""
 
+    @property
+    @abstractmethod
+    def box(self) -> tuple[Vector, Vector]:
+        """The bounds within which every iterate stays."""
+
+    def shrunken_start(self, share: float) -> Vector:
+        return np.clip(share * self.start, *self.box)
+
     @abstractmethod
     def random_start(self, seed: int) -> Vector: ...
 
-    @abstractmethod
-    def note_runaway(self, x: Vector) -> None:
-        """Keeps a point whose residual fades as it grows, for the verdict on later ones."""
+    def note_vanishing(self, prices: Mask) -> None:
+        """Keeps, for the message, the variables that fell to 0 for want of a numeraire."""
 
-    @property
-    def may_be_running_away(self) -> bool:
-        """Whether the answer needs a probe that `judge` does not make."""
-        return False
+    def best_reply(self, solve: Callable[[Any], Stop]) -> Vector:
+        """`escape`, with the agent that can do better at the optimum that `solve` finds for it."""
+        return self.escape

@@ -1,32 +1,34 @@
 """A model without an objective made ready for the methods, and the judge of their answers."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.complementary_pairs import complementary_pairs
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import MCP
+from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.polyhedron import Variational
+from pyomo_nsolve.tasks import agents
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 from pyomo_nsolve.tasks.marginals import marginals
 from pyomo_nsolve.tasks.model_task import ModelTask
-from pyomo_nsolve.tasks.task import Task
+from pyomo_nsolve.tasks.task import relative_to
 from pyomo_nsolve.transforms.balance import balanced
 from pyomo_nsolve.transforms.formulation import Formulation
 from pyomo_nsolve.transforms.presolve import settle_singletons
 from pyomo_nsolve.transforms.recognition import recognised
 from pyomo_nsolve.transforms.residuals import residual_equations
-from pyomo_nsolve.transforms.scaling import natural_units
+from pyomo_nsolve.transforms.scaling import units_at
 from pyomo_nsolve.transforms.stage import Stage
 from pyomo_nsolve.transforms.start import defined_start, scattered
-from pyomo_nsolve.verdict import homogeneity
-from pyomo_nsolve.verdict.assessment import Assessment, assess
-from pyomo_nsolve.verdict.runaway import follows, least_settled
-from pyomo_nsolve.verdict.uniqueness import Neighbours
+from pyomo_nsolve.transforms.whole import WholeModel
+from pyomo_nsolve.verdict.assessment import assess
+from pyomo_nsolve.verdict.conditions import Conditions
 
 
 class McpTask(ModelTask, EquilibriumTask):
@@ -44,8 +46,8 @@ class McpTask(ModelTask, EquilibriumTask):
 
         self.best_point = self.start
         self._rank = (True, np.inf)
-        self.runaway_column = NONE
-        """The system's variable that runs away."""
+        self.agent_count = len(system.model.agents)
+        self._reply: agents.Reply | None = None
 
     @property
     def box(self) -> tuple[Vector, Vector]:
@@ -61,9 +63,6 @@ class McpTask(ModelTask, EquilibriumTask):
         assert isinstance(stage.problem, MCP)
         return recognised(self.formulation, stage.problem, x), stage
 
-    def square_behind_residuals(self, x: Vector) -> Stage:
-        return self.stage(x)
-
     def stage(self, x: Vector, guarded: bool = True, defined: bool = False) -> Stage:
         """The square MCP after presolve, from this point."""
         whole = self.whole_stage(x, guarded, defined)
@@ -73,7 +72,8 @@ class McpTask(ModelTask, EquilibriumTask):
             return whole
         stage = whole.restricted(*settle_singletons(problem, whole.start))
         assert isinstance(stage.problem, MCP)
-        stage.problem.linear_system = problem.linear_system
+        if stage.problem is not problem:
+            stage.problem.linear_system = self.system.memory.presolved_system
         return stage
 
     def residuals(self, x: Vector) -> Stage:
@@ -87,7 +87,7 @@ class McpTask(ModelTask, EquilibriumTask):
         problem, rows = formulation.mcp(), formulation.rows
         point = problem.at(formulation.from_system(self.start))
         own = formulation.columns < len(unit)
-        unit[formulation.columns[own]] = natural_units(point, problem.jacobian(point.x))[1][own]
+        unit[formulation.columns[own]] = units_at(point, problem.jacobian(point.x))[1][own]
         rows = rows[rows.slack == NONE]
         return balanced(self.system, rows.source, rows.offset, self.start, unit, *self._box)
 
@@ -99,64 +99,61 @@ class McpTask(ModelTask, EquilibriumTask):
         defined = defined_start(x, *self._box, self.system.suspects)
         return self.start if defined is None else defined
 
-    def judge(self, x: Vector, converged: bool) -> bool:
-        """Whether x solves the model. A point that solves only the MCP shows best what clashes."""
-        found = assess(self.system, x)
-        holds = converged and found.holds(self.tolerance) and not self._is_on_runaway(x, found)
+    @cached_property
+    def whole(self) -> WholeModel:
+        return WholeModel(self.formulation, self.start, self.tolerance)
+
+    def x_of(self, point: Vector) -> Vector:
+        return point
+
+    def growth(self, conditions: Conditions) -> Vector:
+        return relative_to(self.whole.start, conditions.x)
+
+    def _conditions(self, point: Vector) -> Conditions:
+        return self.whole.conditions(point)
+
+    def _point_of(self, conditions: Conditions) -> Vector:
+        return self.whole.outward(conditions.x)
+
+    def _better_point(self, point: Vector) -> Vector | None:
+        if not self.system.model.agents:
+            return None
+        self._reply = agents.better_reply(self.system, point, self.tolerance)
+        if self._reply is None:
+            return None
+        self.dissatisfied = self._reply.agent
+        return self.system.at_values(self._reply.values())
+
+    def best_reply(self, solve: Callable[[Any], Stop]) -> Vector:
+        assert self._reply is not None
+        return self.system.at_values(self._reply.values(solve))
+
+    def _keep(self, point: Vector, converged: bool, is_solution: bool) -> None:
+        """A point that solves only the MCP shows best what clashes."""
+        found = self.assess(point)
         rank = (not converged, found.residual)
-        if holds or self.best is None or rank < self._rank:
-            self.best, self.best_point, self._rank = found, x, rank
-        return holds
+        if is_solution or self.best is None or rank < self._rank:
+            self.best, self.best_point, self._rank = found, point, rank
 
-    def note_runaway(self, x: Vector) -> None:
-        if self.runaway is None or not self.runaway.holds(self.tolerance):
-            self.runaway = assess(self.system, x)
-            self.runaway_column = least_settled(self.system, self.start, x, self.runaway)
+    def note_runaway(self, conditions: Conditions, growing: Mask) -> None:
+        self._keep_runaway(self.whole.outward(conditions.x), self.whole.chosen(growing))
 
-    def _is_on_runaway(self, x: Vector, point: Assessment) -> bool:
-        if self.runaway is None or not self.runaway.holds(self.tolerance):
-            return False
-        return follows(self.system, x, point, self.runaway, self.runaway_column)
+    def note_vanishing(self, prices: Mask) -> None:
+        self.vanishing = np.flatnonzero(prices[: len(self.system.free)])
 
-    def running_away(self) -> Indices:
-        return self.system.free[[self.runaway_column]]
+    def columns_among(self, which: Mask) -> Indices:
+        """The system's own variables among these of the conditions."""
+        return self.whole.chosen(which)
 
-    def vanishing_columns(self) -> Indices | None:
-        if self.is_linear or self.best is None:
-            return None
-        return homogeneity.vanishing_columns(
-            self.system, self.start, self.best_point, self.best, self.tolerance
-        )
+    def undetermined_values(self) -> Indices:
+        loose = self.conditions(self.best_point).undetermined(self.tolerance)
+        return self.system.free[self.whole.chosen(loose)]
 
-    def with_numeraires(self) -> Iterator["McpTask"] | None:
-        if (columns := self.vanishing_columns()) is None:
-            return None
-        models = homogeneity.with_numeraire(
-            self.system, self.start, self.best_point, columns, self.pairs.column
-        )
-        return (McpTask(System(model, self.meter), self.tolerance) for model in models)
-
-    def started_at_answer_of(self, other: Task) -> "McpTask":
-        assert isinstance(other, McpTask) and other.best is not None
-        model = self.system.model
-        start = replace(model.variables, value=other.best.values)
-        return McpTask(System(replace(model, variables=start), self.meter), self.tolerance)
-
-    def neighbours(self, is_degenerate: bool) -> Neighbours:
-        """The search for other solutions near the best point."""
-        assert self.best is not None
-        # After presolve, the pattern is the one that the solve has already ordered.
-        stage = self.stage(self.best_point)
-        assert isinstance(stage.problem, MCP)
-        return Neighbours(
-            self.system,
-            self.best,
-            stage.problem,
-            stage.start,
-            stage.outward,
-            self.tolerance,
-            is_degenerate,
-        )
+    def inaccurate_statements(self) -> tuple[Indices, Vector]:
+        errors, statements = self.conditions(self.best_point).errors, self.whole.statements
+        order = np.argsort(-errors, kind="stable")[: np.count_nonzero(errors > self.tolerance)]
+        order = order[statements[order] != NONE]
+        return statements[order], errors[order]
 
     def start_residual(self) -> float:
         return assess(self.system, self.start).residual

@@ -1,14 +1,16 @@
 """What the explanations, the analyses and the plots need of a task that a `Model` sets."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Indices, Vector
-from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.linalg.arrays import Indices, Vector, largest
+from pyomo_nsolve.model.model import NONE, Agent
 from pyomo_nsolve.model.system import System
-from pyomo_nsolve.tasks.task import Task
-from pyomo_nsolve.verdict.assessment import Assessment
+from pyomo_nsolve.tasks.task import Task, relative_to
+from pyomo_nsolve.verdict.assessment import Assessment, assess
+from pyomo_nsolve.verdict.conditions import ROUNDING
 from pyomo_nsolve.verdict.infeasibility import clashing_statements
 from pyomo_nsolve.verdict.mpec_certificate import Certificate
 
@@ -32,6 +34,13 @@ class ModelTask(Task):
         self.best: Assessment | None = None
         """The solution, or else the most telling of the points judged."""
         self.runaway: Assessment | None = None
+        self.running: Indices = _EMPTY
+        """The model's variables that grew at that point, fastest first."""
+        self.vanishing: Indices = _EMPTY
+        """The system's variables that fell to 0 together, for want of a numeraire."""
+        self.dissatisfied: Agent | None = None
+        """The last agent that could do better than at a point where all conditions held."""
+        self._assessed: tuple[bytes, Assessment] | None = None
         self.clash: Indices | None = None
         """Statements that are proven unable to hold together."""
 
@@ -43,6 +52,30 @@ class ModelTask(Task):
     @property
     def has_feasible_point(self) -> bool:
         return self.best is not None and self.best.holds(self.tolerance)
+
+    def assess(self, x: Vector) -> Assessment:
+        if self._assessed is None or self._assessed[0] != x.tobytes():
+            self._assessed = x.tobytes(), assess(self.system, x)
+        return self._assessed[1]
+
+    @abstractmethod
+    def x_of(self, point: Any) -> Vector:
+        """The system's variables."""
+
+    def excess(self, point: Any) -> float:
+        found = self.assess(x := self.x_of(point))
+        if max(self.tolerance, 1e-7 * self.system.data_size) < found.worst_excess < np.inf:
+            at = self.conditions(point)
+            if largest(at.row_errors) <= ROUNDING and not at.undetermined(1e-9).any():
+                self._assessed = x.tobytes(), (found := assess(self.system, x, is_determined=True))
+        return found.worst_excess
+
+    def _keep_runaway(self, x: Vector, columns: Indices) -> None:
+        """The first is kept, until one comes whose residual has faded."""
+        if len(columns) and (self.runaway is None or not self.runaway.holds(self.tolerance)):
+            growth = np.log(relative_to(self.start, x)[columns]).round(3)
+            self.runaway = self.assess(x)
+            self.running = self.system.free[columns[np.argsort(-growth, kind="stable")]]
 
     def is_proven_infeasible(self) -> bool:
         self.clash = clashing_statements(self.system, self.start, self.tolerance)
@@ -57,12 +90,12 @@ class ModelTask(Task):
         """The duals of the statements and the reduced costs of all variables, fixed ones too."""
 
     @abstractmethod
-    def running_away(self) -> Indices:
-        """The model's variables that grew at the point `runaway`, fastest first."""
+    def undetermined_values(self) -> Indices:
+        """The model's variables that rounding error alone would move, at the solution."""
 
-    def vanishing_columns(self) -> Indices | None:
-        """The prices that fell to 0 together at the best point, for want of a numeraire."""
-        return None
+    def inaccurate_statements(self) -> tuple[Indices, Vector]:
+        """Those that miss at the best point, relative to their terms, worst first; and how far."""
+        return _EMPTY, np.zeros(0)
 
     def optimality_errors(self) -> Vector:
         """At the best point: of the system's variables, and then of its rows."""

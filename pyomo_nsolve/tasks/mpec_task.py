@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT
-from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.complementary_pairs import HUGE
 from pyomo_nsolve.model.model import NONE, Statements
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.mpec import MPEC, Side
+from pyomo_nsolve.tasks import agents
 from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.tasks.task import Kind
 from pyomo_nsolve.transforms.start import defined_start, scattered
-from pyomo_nsolve.verdict.assessment import assess
+from pyomo_nsolve.verdict.lpec import Linearisation
 from pyomo_nsolve.verdict.mpec_certificate import Certificate, Verdict
+from pyomo_nsolve.verdict.program import ProgramConditions
 
 
 def _columns_at(system: System, nodes: Indices) -> Indices:
@@ -74,25 +76,28 @@ class MpecTask(ProgramTask):
         if (duals := system.model.duals) is not None:
             duals = np.append(duals * ~s.is_condition, s.sign[k] * duals[k])
         model = replace(system.model, statements=plain, has_conditions=False, duals=duals)
-        super().__init__(System(model, system.meter, system.memory, as_program=True), tolerance)
-        self.system, program = system, self.program
 
-        # A variable as a body takes the bounds itself, so that no iterate leaves them.
-        j, row = column[column != NONE], n + k[column != NONE]
-        program.lower[j] = np.maximum(program.lower[j], program.lower[row])
-        program.upper[j] = np.minimum(program.upper[j], program.upper[row])
-        program.lower[row], program.upper[row] = -np.inf, np.inf
-
+        self._bare = column[column != NONE], n + k[column != NONE]
         is_upper, i = (is_reached & body_varies & force_varies & (bounds[0] < bounds[1])).nonzero()
-        unit, direction = np.append(np.ones(n), program.c_unit), 1.0 - 2 * is_upper
-        a, b = np.where(column != NONE, column, n + k)[i], n + system.force_row[k[i]]
-        self.mpec = MPEC(
-            program,
-            Side(a, bounds[is_upper, i] / unit[a], direction),
-            Side(b, s.offset[k[i]] / unit[b], direction * s.sign[k[i]]),
+        direction = 1.0 - 2 * is_upper
+        self._pairs = (
+            Side(np.where(column != NONE, column, n + k)[i], bounds[is_upper, i], direction),
+            Side(n + system.force_row[k[i]], s.offset[k[i]], direction * s.sign[k[i]]),
             k[i],
         )
-        self.is_convex = False
+        super().__init__(System(model, system.meter, system.memory, as_program=True), tolerance)
+        self.system, self.is_convex = system, False
+
+    def _build(self) -> None:
+        super()._build()
+        program, (j, row), (a, b, statement) = self.program, self._bare, self._pairs
+        unit = np.append(self.units.columns, self.units.rows)
+        # A variable as a body takes the bounds itself, so that no iterate leaves them.
+        program.lower[j] = np.maximum(program.lower[j], program.lower[row] * unit[row] / unit[j])
+        program.upper[j] = np.minimum(program.upper[j], program.upper[row] * unit[row] / unit[j])
+        program.lower[row], program.upper[row] = -np.inf, np.inf
+        a, b = (side._replace(bound=side.bound / unit[side.entry]) for side in (a, b))
+        self.mpec = MPEC(program, a, b, statement, unit)
 
     def start_residual(self) -> float:
         return np.nan
@@ -111,57 +116,61 @@ class MpecTask(ProgramTask):
         width = box[1] - box[0]
         x = np.where(width < 1e6, box[0] + width * generator.random(len(x)), x)
         defined = defined_start(x, *box, self.system.suspects)
-        return self._from(self.start if defined is None else defined)
+        return self.point_at(self.start if defined is None else defined)
 
     def at_values(self, values: Vector) -> Point:
         """The point at which the model's variables have these values."""
-        system, x = self.system, self.start.copy()
-        x[: len(system.free)] = values[system.free]
-        # A shared sum may hold others, and each pass settles one level of them.
-        for _ in range(4 if len(system.lifted_rows) else 0):
-            x[system.lifted_columns] -= np.nan_to_num(system.rows(x)[system.lifted_rows])
-        return self._from(self.program.project(x))
+        x = self.program.project(self.system.at_values(values) / self.units.columns)
+        return self.program.point(x, np.zeros(self.program.m))
 
     def user_objective(self, point: Point) -> float:
-        return self._sense * self.program.f_unit * self.program.values(point.x[: self.program.n]).f
+        return self._sense * self.units.objective * self.program.values(point.x[: self.program.n]).f
 
-    def is_feasible(self, point: Point) -> bool:
-        return assess(self.system, self.program.split(point)[0]).holds(self.tolerance)
+    def on_branch(self, point: Point, pinned: Mask) -> ProgramConditions:
+        """The conditions of this branch, which are from now on those of the point."""
+        self._last = point, ProgramConditions(self.mpec.branch(pinned), point)
+        return self._last[1]
 
-    def judge(self, point: Point, converged: bool) -> bool:
-        """Keeps the least infeasible point, or the feasible one with the best objective."""
-        found = assess(self.system, self.program.split(point)[0])
-        is_feasible = found.holds(self.tolerance)
-        rank = (0.0 if is_feasible else found.residual, self._sense * (found.objective or 0.0))
+    def _conditions(self, point: Point) -> ProgramConditions:
+        return ProgramConditions(self.mpec.branch(self.mpec.nearest_branch(point)), point)
+
+    def _better_point(self, point: Point) -> Point | None:
+        if (better := super()._better_point(point)) is not None or not self.system.model.agents:
+            return better
+        if (reply := agents.better_reply(self.system, self.x_of(point), self.tolerance)) is None:
+            return None
+        self.dissatisfied = reply.agent
+        return self.at_values(reply.values())
+
+    def _keep(self, point: Point, converged: bool, is_solution: bool) -> None:
+        """The least infeasible point, or the feasible one with the best objective."""
+        found = self.assess(self.x_of(point))
+        excess = 0.0 if found.holds(self.tolerance) else found.residual
+        rank = (excess, self._sense * (found.objective or 0.0))
         if self.best is None or (self.certificate is None and rank < self._rank):
             self.best, self.best_point, self._rank = found, point, rank
-        return converged and is_feasible
 
-    def _snapped(self, point: Point) -> Point:
+    def snapped(self, point: Point) -> Point:
         """A force that is a variable is held by a row, so misses its zero by rounding error."""
-        system, (x, y) = self.system, self.program.split(point)
+        system, x, y = self.system, self.x_of(point), self.program.split(point)[1]
         s, k = system.model.statements, system.conditions
         column = _columns_at(system, s.force[k])
         is_off = (column != NONE) & (x[column] != s.offset[k])
-        if not (is_off := is_off & (np.abs(x[column] - s.offset[k]) < 1e-13)).any():
+        is_off &= np.abs(x[column] - s.offset[k]) < 1e-13 * self.units.columns[column]
+        if not is_off.any():
             return point
-        x = x.copy()
         x[column[is_off]] = s.offset[k[is_off]]
-        snapped = self.program.point(x, y)
+        snapped = self.program.point(x / self.units.columns, y)
         return snapped if snapped.is_defined and self.is_feasible(snapped) else point
 
-    def record(self, verdict: Verdict) -> None:
+    def record(self, linear: Linearisation, verdict: Verdict) -> None:
         """Makes the verdict's point the answer."""
-        point, mpec, name = (
-            self._snapped(verdict.point),
-            self.mpec,
-            self.system.model.statements.name,
-        )
-        found = assess(self.system, self.program.split(point)[0])
+        point, mpec, name = verdict.point, self.mpec, self.system.model.statements.name
+        found = self.assess(self.x_of(point))
         self.best, self.best_point = replace(found, optimality=verdict.error), point
-        level, force = self.program.levels_and_forces(point)
-        at_bound, idle = mpec.zeros(level, self.tolerance)
-        of_a, of_b = mpec.multipliers(self.program.f_unit * force / mpec.unit)
+        force = self.program.levels_and_forces(point)[1]
+        at_bound, idle = linear.zeros
+        of_a, of_b = mpec.multipliers(self.units.objective * force / mpec.unit)
         of_a, of_b = of_a * at_bound + 0.0, of_b * idle + 0.0
         # Of a two-sided condition, the pair at its bound speaks; failing that, the lower one.
         order = np.lexsort((~at_bound, mpec.statement))
@@ -183,8 +192,8 @@ class MpecTask(ProgramTask):
         """A condition's dual is that of its function; the force on its body is no reduced cost."""
         duals, costs = super().marginals()
         system, program, a = self.system, self.program, self.mpec.a
-        k, y = system.conditions, program.split(self.best_point)[1] * self._dual_unit
+        k, y = system.conditions, program.split(self.best_point)[1] * self.dual_unit
         duals[k] = system.model.statements.sign[k] * y[system.force_row[k]] + 0.0
-        at_bound = self.mpec.zeros(program.levels_and_forces(self.best_point)[0], self.tolerance)[0]
+        at_bound = Linearisation(self.mpec, self.best_point, self.tolerance).zeros[0]
         costs[system.free[a.entry[at_bound & (a.entry < program.n)]]] = 0.0
         return duals, costs

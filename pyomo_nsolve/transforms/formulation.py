@@ -23,38 +23,39 @@ class Formulation:
         self.system, self.pairs = system, pairs
         statements, size = pairs.statements, len(start)
         varies = system.function.degree[pairs.body_row] > CONSTANT
-        self._general = np.flatnonzero(statements.is_condition & (pairs.column == NONE) & varies)
-        self._width = size + len(self._general)
-        low, high = statements.lower[self._general], statements.upper[self._general]
-        self._box = np.append(pairs.lower, low), np.append(pairs.upper, high)
-        self._guards = np.append(pairs.guarded_lower, low), np.append(pairs.guarded_upper, high)
-        self._start = self._with_slacks(start)
+        self.with_slack = np.flatnonzero(statements.is_condition & (pairs.column == NONE) & varies)
+        self.width = size + len(self.with_slack)
+        low, high = statements.lower[self.with_slack], statements.upper[self.with_slack]
+        self.box = np.append(pairs.lower, low), np.append(pairs.upper, high)
+        self.guards = np.append(pairs.guarded_lower, low), np.append(pairs.guarded_upper, high)
+        self._start = self.with_slacks(start)
 
         candidates, square = self._candidates(varies), system.memory.square
         if square is None or not candidates.has_structure_of(square.candidates):
             square = Square(candidates, lambda: system.jacobian(self._start[:size]))
-        system.memory.square, self._gather = square, square.gather
+        system.memory.square, self.gather = square, square.gather
         self.rows, self.surplus = square.rows(candidates), square.surplus
+        self.surplus_rows = square.surplus_rows(candidates)
         self.columns = self.rows.column
         """The variable of each row of the MCP, among the system's and the slacks."""
-        occurs = np.zeros(self._width, bool)
+        occurs = np.zeros(self.width, bool)
         occurs[system.function.plan.pattern.indices] = True
         occurs[self.columns] = False
         self.undetermined = np.flatnonzero(occurs[:size])
         """The variables that no row of the MCP determines. They stay at their start."""
         self._linked = np.flatnonzero(self.rows.slack != NONE)
-        self._is_identity = len(self.columns) == size == self._width
+        self._is_identity = len(self.columns) == size == self.width
 
-    def _with_slacks(self, x: Vector) -> Vector:
-        if not len(self._general):
+    def with_slacks(self, x: Vector) -> Vector:
+        if not len(self.with_slack):
             return x
-        bodies = np.nan_to_num(self.system.rows(x)[self.pairs.body_row[self._general]])
-        return np.clip(np.append(x, bodies), *self._box)
+        bodies = np.nan_to_num(self.system.rows(x)[self.pairs.body_row[self.with_slack]])
+        return np.clip(np.append(x, bodies), *self.box)
 
     def _candidates(self, varies: Mask) -> Candidates:
         system, pairs, s = self.system, self.pairs, self.pairs.statements
         body, force, function = pairs.body_row, pairs.force_row, system.function
-        p, g = np.flatnonzero(pairs.column != NONE), self._general
+        p, g = np.flatnonzero(pairs.column != NONE), self.with_slack
         e, fixed = np.flatnonzero(s.is_equation & varies), np.flatnonzero(s.is_condition & ~varies)
         level = system.rows(self._start[: len(system.start)])[body[fixed]]
         n = fixed[(s.lower[fixed] < level) & (level < s.upper[fixed])]
@@ -70,13 +71,12 @@ class Formulation:
         column_of_node = np.full(function.graph.size + 1, NONE)
         column_of_node[function.variables] = np.arange(len(function.variables))
         partner = column_of_node[s.partner[rows.statement]]
-        return Candidates(rows, len(rows) - len(n), partner, function.plan.pattern, self._width)
+        return Candidates(rows, len(rows) - len(n), partner, function.plan.pattern, self.width)
 
     @property
     def has_guards(self) -> bool:
         return not all(
-            np.array_equal(g[self.columns], b[self.columns])
-            for g, b in zip(self._guards, self._box)
+            np.array_equal(g[self.columns], b[self.columns]) for g, b in zip(self.guards, self.box)
         )
 
     def mcp(self, guarded: bool = True, defined: bool = False) -> MCP:
@@ -85,11 +85,11 @@ class Formulation:
         Lifted sums are always kept true to their definitions; with `defined`, the model's own
         explicit equations are too.
         """
-        lower, upper = self._guards if guarded else self._box
+        lower, upper = self.guards if guarded else self.box
         system = self.system
         return MCP(
             self._function,
-            lambda z: self._gather(system.jacobian(self.to_system(z))),
+            lambda z: self.gather(system.jacobian(self.to_system(z))),
             lower[self.columns],
             upper[self.columns],
             system.meter,
@@ -97,7 +97,7 @@ class Formulation:
             linear_system=system.memory.linear_system,
             definitions=self._definitions(defined),
             linear_rows=system.function.degree[self.rows.source] <= LINEAR,
-            guards=(np.isinf(self._box) & np.isfinite([lower, upper])).take(self.columns, axis=1),
+            guards=(np.isinf(self.box) & np.isfinite([lower, upper])).take(self.columns, axis=1),
         )
 
     def _definitions(self, of_model: bool) -> Definitions | None:
@@ -112,7 +112,7 @@ class Formulation:
         wanted &= rows.column < len(function.variables)
         nodes = function.outputs[rows.source[wanted]], function.variables[rows.column[wanted]]
         slope[wanted] = rows.sign[wanted] * explicit_slopes(function.graph, *nodes)
-        return definitions(self._gather.pattern, slope)
+        return definitions(self.gather.pattern, slope)
 
     def _function(self, z: Vector) -> Vector:
         rows = self.rows
@@ -130,4 +130,4 @@ class Formulation:
         return z if self._is_identity else self._spread(z)[: len(self.system.start)]
 
     def from_system(self, x: Vector) -> Vector:
-        return self._with_slacks(x)[self.columns]
+        return self.with_slacks(x)[self.columns]

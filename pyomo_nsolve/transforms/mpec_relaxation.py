@@ -88,7 +88,7 @@ class Relaxation:
             np.append(self._lower, np.full(k, floor)),
             np.append(self._upper, np.zeros(k)),
         )
-        unit = np.append(self.mpec.unit[n:][self._rows], np.ones(k))
+        unit = np.append(np.broadcast_to(base.c_unit, base.m)[self._rows], np.ones(k))
         return Program(
             values, derivatives, curvature, lower, upper, self._size, base.meter, base.f_unit, unit
         )

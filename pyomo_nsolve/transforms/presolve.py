@@ -43,6 +43,9 @@ def settle_singletons(problem: MCP, point: Point) -> tuple[Point, Mask]:
             or not (trial := problem.at(np.where(settled, target, point.x))).is_defined
         ):
             break
+        if (np.abs(target) < 1e-3 * np.abs(point.x))[settled].any():  # Digits have cancelled.
+            exact = problem.project(trial.x - trial.f / np.abs(slope))
+            trial = problem.at(np.where(settled & (slope > 0), exact, trial.x))
         point, remaining = trial, remaining & ~settled
     return point, remaining
 

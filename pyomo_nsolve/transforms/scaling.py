@@ -12,58 +12,53 @@ from pyomo_nsolve.linalg.arrays import (
     Matrix,
     Vector,
     absolute,
-    accumulate,
-    norm,
     power_near,
+    power_of_two,
     row_indices,
     with_data,
 )
-from pyomo_nsolve.linalg.iterative import conjugate_gradients
-from pyomo_nsolve.problems.mcp import MCP, Point
+from pyomo_nsolve.linalg.equilibration import natural_units
+from pyomo_nsolve.problems.mcp import MCP, Equations, Point
+from pyomo_nsolve.verdict.conditions import Conditions
+from pyomo_nsolve.verdict.equilibrium import EquilibriumConditions, Rows
 
-PULL = 1e-3
+
+def units_at(point: Point, jacobian: Matrix) -> tuple[Vector, Vector]:
+    """The linearisation's natural units: a factor for each function, and each variable's size."""
+    x, f = point
+    guess = np.where(np.abs(x) > 1e-9, np.abs(x), 1.0)
+    constant = f - jacobian @ x
+    constant *= np.abs(constant) > 1e-8 * (absolute(jacobian) @ np.abs(x))
+    return natural_units(jacobian, constant, guess, least=1e-14)
 
 
-def natural_units(point: Point, jacobian: Matrix) -> tuple[Vector, Vector]:
-    """A factor for each function, and the likely size of each variable.
+def start_units(problem: Equations, point: Point) -> tuple[Vector, Vector]:
+    """The same, as powers of two."""
+    rows, columns = units_at(point, problem.jacobian(point.x))
+    return power_near(rows), power_near(columns)
 
-    They make the coefficients and the constant terms of the linearisation as near to 1 as they can
-    be, by least squares on the logarithms (Curtis and Reid, J. Inst. Maths Applics 10, 1972). The
-    constants tell sizes that the start does not: shipments that start at 0 must meet a demand of
-    a million. Where they tell nothing, a weak pull keeps a variable at the size of its start.
-    """
-    (x, f), size = point, len(point.x)
-    rows, columns, entries = row_indices(jacobian), jacobian.indices, np.abs(jacobian.data)
-    start = np.where(np.abs(x) > 1e-9, np.abs(x), 1.0)
-    reach = absolute(jacobian) @ start
-    counted = entries * start[columns] > 1e-14 * reach[rows]
-    weights = counted / np.sqrt(np.maximum(accumulate(rows, counted, size), 1))[rows]
-    constant = np.abs(f - jacobian @ x)
-    has_constant = constant > 1e-8 * reach
-    # With column factors exp(c) * start, each row's best factor is minus a weighted mean.
-    logs = weights * np.log(np.where(counted, entries * start[columns], 1.0))
-    by_row = np.maximum(accumulate(rows, weights, size) + has_constant, 1e-12)
-    mean = (accumulate(rows, logs, size) + np.log(np.where(has_constant, constant, 1.0))) / by_row
-    by_column = accumulate(columns, weights, size) + PULL
-    w = with_data(jacobian, weights)
-    w_transposed = w.T
-    b = w_transposed @ mean - accumulate(columns, logs, size)
-    c, _ = conjugate_gradients(
-        lambda c: by_column * c - w_transposed @ (w @ c / by_row), b, 1e-2 * norm(b), 30, by_column
-    )
-    return np.exp(-mean - w @ c / by_row), start * np.exp(c)
+
+def variable_units(at: Conditions) -> Vector:
+    """The size of each variable here. One that is 0, or nearly, gets that at which it matters."""
+    return power_of_two(np.where(at.x == 0, at.size, np.minimum(at.size, 1e6 * np.abs(at.x))))
+
+
+def present_units(problem: Equations, point: Point) -> tuple[Vector, Vector]:
+    """A factor for each function and a size for each variable, from their terms at this point."""
+    box, none = (problem.lower, problem.upper), np.zeros(0)
+    rows = Rows(lambda x: point.f, problem.jacobian, none, none, box, problem.is_linear)
+    at = EquilibriumConditions(rows, point.x)
+    return 1 / power_of_two(at.row_size), variable_units(at)
 
 
 class Scaled:
-    """`problem` has the variables x / columns and the functions rows * F."""
+    """`problem` has the variables x / columns and the functions rows * F.
 
-    def __init__(self, original: MCP, point: Point) -> None:
-        jacobian = original.jacobian(point.x)
-        self.rows, self.columns = map(power_near, natural_units(point, jacobian))
-        if (defined := original.definitions) is not None:
-            defined = defined._replace(
-                inverse_slope=defined.inverse_slope / self.rows / self.columns
-            )
+    Its residual is the larger of those in the old units and in the new.
+    """
+
+    def __init__(self, original: Equations, point: Point, rows: Vector, columns: Vector) -> None:
+        self.rows, self.columns, jacobian = rows, columns, original.jacobian(point.x)
         self._pattern = jacobian.indices, self._entry_factors(jacobian)
         self.problem = replace(
             original,
@@ -71,10 +66,12 @@ class Scaled:
             derivative=lambda z: self._scale(original.jacobian(self.columns * z)),
             lower=original.lower / self.columns,
             upper=original.upper / self.columns,
-            x_unit=original.x_unit * self.columns,
-            f_unit=original.f_unit / self.rows,
-            definitions=defined,
+            x_unit=np.maximum(original.x_unit * self.columns, 1.0),
+            f_unit=np.maximum(original.f_unit / self.rows, 1.0),
         )
+        if isinstance(self.problem, MCP) and (defined := self.problem.definitions) is not None:
+            slopes = defined.inverse_slope / rows / columns
+            self.problem.definitions = defined._replace(inverse_slope=slopes)
         self.start = Point(point.x / self.columns, point.f * self.rows)
         self.problem.last_jacobian = self.start.x, self._scale(jacobian)
 
@@ -85,6 +82,3 @@ class Scaled:
         if jacobian.indices is not self._pattern[0]:
             self._pattern = jacobian.indices, self._entry_factors(jacobian)
         return with_data(jacobian, jacobian.data * self._pattern[1])
-
-    def outward(self, point: Point) -> Point:
-        return Point(point.x * self.columns, point.f / self.rows)

@@ -1,11 +1,14 @@
-"""Verification: a point held against every bound, constraint and condition of the model."""
+"""The absolute test: a point held against every bound and row, in the model's own units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import EPSILON, Vector, largest
+from pyomo_nsolve.expressions.terms import term_sizes
+from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.model.system import System
+from pyomo_nsolve.verdict.conditions import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -30,19 +33,20 @@ class Assessment:
     def residual(self) -> float:
         return max(largest(self.violation), largest(self.outside))
 
+    @cached_property
+    def worst_excess(self) -> float:
+        return max(largest(self.excess), largest(self.outside))
+
     def holds(self, tolerance: float) -> bool:
-        return max(largest(self.excess), largest(self.outside)) <= tolerance
+        return self.worst_excess <= tolerance
 
 
-def assess(system: System, x: Vector) -> Assessment:
+def assess(system: System, x: Vector, is_determined: bool = False) -> Assessment:
+    """If the rows are known to determine x, rounding error of any size excuses them."""
     model = system.model
     variables, statements, values = model.variables, model.statements, system.all_variables(x)
-    if system.function.graph is model.graph:
-        nodes = system.function.node_values(x)
-    else:
-        leaves = model.leaves.copy()
-        leaves[variables.nodes] = values
-        nodes = model.graph.evaluate(leaves)
+    is_unchanged = system.function.graph is model.graph
+    nodes = system.function.node_values(x) if is_unchanged else model.node_values(values)
     outputs = system.function.outputs
     body, force = system.body_and_force(nodes[outputs[: system.count + len(system.conditions)]])
 
@@ -61,9 +65,10 @@ def assess(system: System, x: Vector) -> Assessment:
 
     excess = violation = natural(0.0, 0.0)
     # At a point that has run away, rounding error would excuse anything.
-    if largest(violation) > 1e-12 and largest(values) <= 1e9 * system.data_size:
-        errors = 4 * EPSILON * np.nan_to_num(model.graph.magnitudes(nodes), posinf=0.0)
-        errors = np.minimum(errors, 1e-7 * system.data_size)
+    is_bounded = is_determined or largest(values) <= 1e9 * system.data_size
+    if largest(violation) > 1e-12 and is_bounded:
+        terms = system.function.node_terms(x) if is_unchanged else term_sizes(model.graph, nodes)
+        errors = np.minimum(ROUNDING * terms, np.inf if is_determined else 1e-7 * system.data_size)
         excess = natural(
             errors[statements.body], errors[statements.force] * statements.is_condition
         )

@@ -6,13 +6,23 @@ multipliers of the linear program that comes closest are a Farkas certificate.
 """
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array, eye_array, hstack
 
 from pyomo_nsolve.expressions.graph import LINEAR
-from pyomo_nsolve.linalg.arrays import Indices, Vector, absolute, inner, rescaled
-from pyomo_nsolve.linalg.highs import linprog
+from pyomo_nsolve.linalg.arrays import (
+    Indices,
+    Matrix,
+    Vector,
+    absolute,
+    inner,
+    rescaled,
+    transposed_times,
+)
 from pyomo_nsolve.model.complementary_pairs import HUGE
 from pyomo_nsolve.model.system import System
+from pyomo_nsolve.problems.meter import Meter
+from pyomo_nsolve.problems.polyhedron import Polyhedron
+from pyomo_nsolve.subproblems.linear_program import Status, by_highs, lp_units
 
 
 def _implied_bounds(system: System) -> tuple[Vector, Vector, Indices]:
@@ -28,37 +38,59 @@ def _implied_bounds(system: System) -> tuple[Vector, Vector, Indices]:
     )
 
 
+def farkas_weights(
+    a: Matrix, lower: Vector, upper: Vector, terms: Vector, tolerance: float, meter: Meter
+) -> Vector | None:
+    """Weights on the rows whose sum no x can meet; None if none are found that survive rounding.
+
+    The bounds are those of x, then of A x. `terms` are the sizes behind the rows' bounds.
+    """
+    (m, n), ones = a.shape, np.ones(a.shape[0])
+    rows, columns = lp_units(a, lower, upper)
+    unit, slacks = np.append(columns, 1 / rows), eye_array(m)
+    elastic = csr_array(hstack([rescaled(a, rows, columns), slacks, -slacks]))
+    low, high = (
+        np.insert(lower / unit, n, np.zeros(2 * m)),
+        np.insert(upper / unit, n, np.full(2 * m, np.inf)),
+    )
+    meter.check_time()
+    seconds = min(1 + meter.seconds, meter.time_limit - meter.seconds)
+    found = by_highs(np.concatenate([np.zeros(n), ones, ones]), elastic, low, high, seconds)
+    if found.status is not Status.SOLVED or not found.x[n:].any():
+        return None
+    # HiGHS has tolerances, so the certificate is checked here in full precision.
+    y = found.y * rows * np.isfinite(np.where(found.y > 0, lower[n:], upper[n:]))
+    slope, used = transposed_times(a, y), y != 0
+    counts = np.abs(slope) > 1e-11 * transposed_times(absolute(a), np.abs(y))
+    best = (slope * np.where(slope > 0, upper[:n], lower[:n]))[counts]
+    needed = (y * np.where(y > 0, lower[n:], upper[n:]))[used]
+    size = np.abs(needed).sum() + np.abs(best).sum() + inner(np.abs(y), terms)
+    margin = max(1e-12 * size, tolerance * min(np.abs(y).sum(), size))
+    return np.abs(found.y) * used if needed.sum() - best.sum() > margin else None
+
+
+def is_empty(polyhedron: Polyhedron, tolerance: float, meter: Meter) -> bool:
+    c = polyhedron
+    lower = np.append(c.lower, np.where(c.y_upper > 0, c.b, -np.inf))
+    upper = np.append(c.upper, np.where(c.y_lower < 0, c.b, np.inf))
+    return len(c.b) > 0 and farkas_weights(c.a, lower, upper, 0 * c.b, tolerance, meter) is not None
+
+
 def clashing_statements(system: System, x: Vector, tolerance: float) -> Indices | None:
     """Statements that cannot all hold, the weightiest first; None if no proof is found."""
     low, high, statement = _implied_bounds(system)
-    values, linear = system.rows(x), system.function.degree <= LINEAR
-    linear = (linear & np.isfinite(values))[: len(low)]  # An objective comes last.
-    below, above = (np.flatnonzero(linear & (np.abs(bound) < HUGE)) for bound in (low, high))
-    # The inequalities A d <= b for a step d from x.
-    rows, sign = np.append(below, above), np.repeat([-1.0, 1.0], [len(below), len(above)])
-    b = sign * (np.append(low[below], high[above]) - values[rows])
-    if b.min(initial=0) >= -tolerance:
+    low, high = np.where(low <= -HUGE, -np.inf, low), np.where(high >= HUGE, np.inf, high)
+    values, linear = system.rows(x)[: len(low)], system.function.degree[: len(low)] <= LINEAR
+    rows = np.flatnonzero(linear & np.isfinite(values) & (np.isfinite(low) | np.isfinite(high)))
+    if ((low <= values) & (values <= high))[rows].all():
         return None
-    a = rescaled(system.jacobian(x)[rows], sign)
-    steps = np.array([system.lower - x, system.upper - x])
-
-    meter = system.meter
-    meter.check_time()
-    found = linprog(
-        np.append(np.zeros(len(x)), 1.0),
-        A_ub=hstack([a, csr_array(-np.ones((len(b), 1)))]),
-        b_ub=b,
-        bounds=np.vstack([steps.T, [0, np.inf]]),
-        options={"time_limit": max(0.0, min(1 + meter.seconds, meter.time_limit - meter.seconds))},
-    )
-    if found.status != 0 or found.fun <= tolerance:
+    a, origin = system.jacobian(x)[rows], np.zeros(len(x))
+    constant, terms = system.rows(origin)[rows], system.terms(origin)[rows]
+    lower = np.append(system.lower, low[rows] - constant)
+    upper = np.append(system.upper, high[rows] - constant)
+    if not np.isfinite(constant.sum() + a.data.sum()):
         return None
-    # HiGHS drops tiny coefficients, so the certificate is checked here in full precision.
-    y = np.maximum(-found.ineqlin.marginals, 0.0)
-    slope = a.T @ y
-    counts = np.abs(slope) > 1e-11 * (absolute(a).T @ y)
-    least = inner(slope[counts], np.where(slope > 0, *steps)[counts])
-    if not least - inner(y, b) > tolerance * y.sum() + 1e-12 * inner(y, np.abs(values[rows])):
+    if (y := farkas_weights(a, lower, upper, terms, tolerance, system.meter)) is None:
         return None
     involved = statement[rows[np.argsort(-y, kind="stable")[: np.count_nonzero(y)]]]
     involved = involved[np.sort(np.unique(involved, return_index=True)[1])]

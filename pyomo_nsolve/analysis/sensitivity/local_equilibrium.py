@@ -98,7 +98,9 @@ class Equilibrium(Local):
         system, rows, pairs = self.system, self._rows, self._task.pairs
         function, slopes = system.function, self._claimed_slopes()
         values = function.node_values(self.x)
-        by_leaf = Function(function.graph, values, function.outputs, self.leaves)
+        by_leaf = Function(
+            function.graph, values, function.outputs, self.leaves, None, function.unknowns
+        )
         self._motion = motion = self.by_parameter(by_leaf.jacobian(values[self.leaves]).toarray())
 
         stated = rows[(rows.statement != NONE) & (rows.slack == NONE)]

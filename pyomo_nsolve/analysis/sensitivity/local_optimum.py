@@ -82,7 +82,7 @@ class Optimum(Local):
     def linearised(self) -> Linearised:
         system, function, n, size = self.system, self.system.function, len(self.x), len(self.z)
         values, nodes = function.node_values(self.x), np.append(function.variables, self.leaves)
-        whole = Function(function.graph, values, function.outputs, nodes)
+        whole = Function(function.graph, values, function.outputs, nodes, None, function.unknowns)
         hessian = finite(HessianPlan(whole)(values, np.append(-self.z[n:], self._sense)))
         i, j, (rows, columns, a) = row_indices(hessian), hessian.indices, self._a
         own = (i < n) & (j < n)

@@ -14,21 +14,25 @@ from pyomo_nsolve.analysis.formulas import side_by_side, tiled
 from pyomo_nsolve.analysis.parametric import Parametric
 from pyomo_nsolve.analysis.sweep.rows import Solution, regime
 from pyomo_nsolve.expressions.graph import SUM, Graph
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, absolute, accumulate
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, accumulate
 from pyomo_nsolve.linalg.factors import SingularMatrix
-from pyomo_nsolve.methods.equilibria.polish import ACCURACY
+from pyomo_nsolve.methods.polish import ACCURACY
 from pyomo_nsolve.model.model import Model, Statements, Variables
 from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.subproblems.active_set import ActiveSet
 from pyomo_nsolve.subproblems.least_squares import GaussNewton
-from pyomo_nsolve.subproblems.working_set import WorkingSet, held_bounds
+from pyomo_nsolve.tasks.agents import agents_in_doubt
 from pyomo_nsolve.tasks.marginals import marginals
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.transforms.optimality import OptimalitySystem
 from pyomo_nsolve.verdict.assessment import Assessment, assess
+from pyomo_nsolve.verdict.asymptote import on_asymptote
+from pyomo_nsolve.verdict.conditions import Conditions
+from pyomo_nsolve.verdict.program import ProgramConditions
+from pyomo_nsolve.verdict.second_order import firm_constraints, is_strict_minimum
 
 ITERATIONS = 12
 
@@ -71,6 +75,11 @@ def _block_diagonal_model(
         graph=graph,
         leaves=leaves,
         objective=objective,
+        agents=tuple(
+            replace(agent, choices=agent.choices + shift, constraints=agent.constraints + shift)
+            for shift in len(s.body) * np.arange(copies)
+            for agent in model.agents
+        ),
         variables=Variables(nodes, low, high, start, fixed, str),
         statements=Statements(
             body, lower, upper, force, np.tile(s.sign, copies), offset, partner, str
@@ -95,6 +104,13 @@ class BlockDiagonal(ABC):
         x, free = x.copy(), self._system.free
         x[: len(free)] = np.concatenate([start.values for start in starts])[free]
         return x
+
+    def _accurate(self, at: Conditions, of_row: Indices, of_value: Indices) -> Mask:
+        """The scenarios that pass the verdict outright. Any other is solved, and judged, alone."""
+        passes = np.ones(self._count, bool)
+        passes[of_row[~(at.row_errors <= self._tolerance)]] = False
+        passes[of_value[~(at.value_errors <= self._tolerance) | on_asymptote(at)]] = False
+        return passes
 
     def _verified(
         self, x: Vector, converged: Mask, duals_at: Callable[[Assessment], Vector] | None
@@ -173,8 +189,11 @@ class _Equilibria(BlockDiagonal):
             nodes[system.lifted_rows] = system.memory.lifted.sums
         of_row = nodes // (system.model.graph.size // self._count)
         self._of_pair = of_row[task.formulation.rows.source]
+        self._of_output, self._of_unknown = of_row, np.zeros(task.formulation.width, np.intp)
         self._of_equation = np.append(of_row[: system.count], of_row[system.lifted_rows])
         self._of_column = np.append(self._of_variable, of_row[system.lifted_rows])
+        self._of_unknown[: len(self._of_column)] = self._of_column
+        self._of_unknown[task.formulation.columns] = self._of_pair
         loose = self._of_column[task.formulation.undetermined]
         self.is_determined = np.bincount(loose, minlength=self._count) == 0
 
@@ -185,7 +204,7 @@ class _Equilibria(BlockDiagonal):
         if self._is_square_enough:
             z = problem.project(formulation.from_system(x))
             z, converged = self._newton(problem, z, wanted.copy(), self._of_pair, self._of_pair)
-            solved = self._verified(formulation.to_system(z), converged, duals_at)
+            solved = self._judged(formulation.to_system(z), converged, duals_at)
             if solved or not len(formulation.surplus):
                 return solved
         # An equation that the MCP leaves out may be what settles it, as one for the price level.
@@ -194,6 +213,19 @@ class _Equilibria(BlockDiagonal):
             residuals.problem, residuals.start.x, wanted.copy(), self._of_equation, self._of_column
         )
         self._is_square_enough &= not converged.any()
+        return self._judged(x, converged, duals_at)
+
+    def _judged(
+        self, x: Vector, converged: Mask, duals_at: Callable[[Assessment], Vector] | None
+    ) -> dict[int, Solution]:
+        if not converged.any():
+            return {}
+        system, whole = self._system, self._task.whole
+        of_row = self._of_output[whole.sources]
+        at = self._task.conditions(x)
+        converged = converged & self._accurate(at, of_row, self._of_unknown[whole.columns])
+        if system.model.agents:
+            converged &= ~self._by_scenario(agents_in_doubt(system, x)).any(axis=1)
         return self._verified(x, converged, duals_at)
 
 
@@ -205,7 +237,7 @@ class _Programs(BlockDiagonal):
         assert system.model.objective is not None
         self._task = task = ProgramTask(system, tolerance)
         self._conditions = OptimalitySystem(task.program, None)
-        self._dual_unit = system.model.objective.sense * task.program.f_unit / task.program.c_unit
+        self._dual_unit = task.dual_unit
         self._of_constraint = np.arange(self._count).repeat(system.count // self._count)
         self._of_pair = np.append(self._of_variable, self._of_constraint[self._conditions.rows])
         self.is_determined = np.ones(self._count, bool)
@@ -220,25 +252,16 @@ class _Programs(BlockDiagonal):
             return {}
         point = conditions.to_program(z)
         scenario = np.append(self._of_variable, self._of_constraint)
-        converged[scenario[~(np.abs(program.errors(point)) <= self._tolerance)]] = False
-        if not (self._task.is_convex or self._are_minima(point, converged)):
-            return {}
+        at = ProgramConditions(program, point, self._task.is_linear)
+        converged &= self._accurate(at, scenario, self._of_variable)
+        if not self._task.is_convex:
+            firm = firm_constraints(at)
+            firm[: program.n] |= ~converged[self._of_variable]
+            firm[program.n :] &= converged[self._of_constraint]
+            if not is_strict_minimum(at, firm, self._task.is_quadratic):
+                return {}
         x, y = program.split(point)
         return self._verified(x, converged, lambda found: y * self._dual_unit + 0.0)
-
-    def _are_minima(self, point: Point, which: Mask) -> bool:
-        """Whether the curvature is positive in all these scenarios, on their firm constraints."""
-        program, (x, _) = self._task.program, self._task.program.split(point)
-        force, hessian = program.levels_and_forces(point)[1], program.hessian(point)
-        firm = program.is_equality | (held_bounds(program, point)[0] & (np.abs(force) > 1e-7))
-        firm[: program.n] |= ~which[self._of_variable]
-        firm[program.n :] &= which[self._of_constraint]
-        size = np.maximum(np.abs(x), 1)
-        margin = 1e-6 * (absolute(hessian) @ size + 1e-3 / size) / size
-        try:
-            return WorkingSet(program, hessian, program.slopes(x).a, firm).factor(-margin)[1]
-        except SingularMatrix:
-            return False
 
 
 def block_diagonal(

@@ -60,7 +60,7 @@ class Follower:
         """Each scenario starts from the nearest solved one before it, or from the anchor."""
         # A pairing suits the first numbers that it meets. No batch may depend on an earlier one.
         self._memory.square = self._combined_memory.square = None
-        self._memory.linear_system.forget()
+        self._memory.forget_factors()
         solved: dict[int, Solution] = {} if anchor is None else {-1: anchor}
         waiting, combined, misses = np.ones(len(points), bool), None, 0
         can_combine, is_news = self._study.can_combine and len(points) > 2, anchor is not None
@@ -206,7 +206,7 @@ class Follower:
             model = parametric.at(point, near.values, near.duals)
         options = replace(options, iteration_limit=min(options.iteration_limit, iterations))
         meter = Meter(clock.time_limit, options.iteration_limit, began=clock.began)
-        self._memory.linear_system.recycles = options.method == "auto"
+        self._memory.recycle(options.method == "auto")
         return pipeline.solve(model, options, meter, (), self._memory, explains)
 
     def _solution(self, point: Vector, outcome: Outcome) -> Solution:

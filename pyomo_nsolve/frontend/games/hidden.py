@@ -1,9 +1,11 @@
 """A game's conditions for one solve, kept outside the model, and their marginals."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pyomo.core.base.set import Reals
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import RangedExpression
@@ -13,6 +15,7 @@ from pyomo_nsolve.frontend.games.optimality import Feasibility, Optimality, Side
 from pyomo_nsolve.frontend.games.partials import added, as_term, times, written
 from pyomo_nsolve.frontend.games.players import Game
 from pyomo_nsolve.frontend.reading.components import Components, same_objects
+from pyomo_nsolve.model.model import Agent, Objective
 
 
 class _Multiplier(VarData):
@@ -56,6 +59,28 @@ class HiddenConditions:
             conditions=[*components.conditions, *stationarity, *feasibility],
             sides=[*components.sides, *sides, *map(_sides, feasibility)],
             objectives=[goal for goal in components.objectives if id(goal) not in replaced],
+        )
+
+    def agents(self, first: int, node: Callable[[Any], int]) -> tuple[Agent, ...]:
+        """Given the number of the players' first statement, and the node for an expression."""
+        players, optimality = self._game.players, self._optimality
+        choices: dict[int, list[int]] = {id(player): [] for player in players}
+        for k, choice in enumerate(optimality.stationarity, first):
+            choices[id(choice.player)].append(k)
+        bound = {id(constraint): numbers for constraint, numbers in self._game.constraints}
+        constraints: list[list[int]] = [[] for _ in players]
+        for k, pair in enumerate(optimality.feasibility, first + len(optimality.stationarity)):
+            for number in bound[id(pair.side.constraint)]:
+                constraints[number].append(k)
+        return tuple(
+            Agent(
+                str(player.owner.name),
+                Objective(node(player.objective), player.sense, str(player.objective.name)),
+                np.array(choices[id(player)], np.intp),
+                np.array(own, np.intp),
+            )
+            for player, own in zip(players, constraints)
+            if player.objective is not None
         )
 
     def refuse_uncontrolled(self, occurring: list[Any], has_other_statements: bool) -> None:

@@ -153,7 +153,7 @@ class Session:
         except Halt:
             return Answer(block, pipeline.out_of_time(options, meter, streams), None, False)
         # A named method takes its own exact steps.
-        memory.linear_system.recycles = reading is previous and options.method == "auto"
+        memory.recycle(reading is previous and options.method == "auto")
         model = reading.model(block.name)
         if model.objective is not None:
             model = replace(

@@ -34,6 +34,8 @@ class Reading:
         self._game_nodes = list(map(walker.node, self._game.functions)) if self._game else []
         multipliers = self._game.multipliers if self._game else []
         multiplier_nodes = np.fromiter(map(walker.node, multipliers), np.intp)
+        first = len(components.constraints) + len(self._written.conditions)
+        self._agents = self._game.agents(first, walker.node) if self._game else ()
         try:
             self._graph = walker.finish(check_time)
         except UnsupportedExpression as error:
@@ -42,8 +44,13 @@ class Reading:
         self.parameters, self.parameter_nodes = walker.parameters, walker.parameter_nodes
 
         occurs = self._graph.uses > 0
-        occurs[self.relations.nodes] = True
         nodes = np.array(walker.variable_nodes, np.intp)
+        self._idle = nodes[:0]
+        """Variables that only add a constant to an agent's objective, and so are no unknowns."""
+        if self._agents:
+            matters = self._graph.below(np.append(self.relations.nodes, self._goal).astype(np.intp))
+            self._idle, occurs = nodes[(occurs & ~matters)[nodes]], occurs & matters
+        occurs[self.relations.nodes] = True
         occurs[multiplier_nodes] = False
         own = occurs[nodes]
         self.variables = list(compress(walker.variables, own.tolist()))
@@ -73,6 +80,7 @@ class Reading:
             self._game.refuse_uncontrolled(self.variables, bool(self.statements))
         leaves = self._graph.offsets.copy()
         leaves[self.parameter_nodes] = read_parameters(self.parameters)
+        leaves[self._idle] = 1.0
         is_variable = np.zeros(self._graph.size, bool)
         is_variable[self._variable_nodes] = True
         objective = None
@@ -86,6 +94,7 @@ class Reading:
             self.relations.statements(is_variable),
             objective,
             has_conditions=bool(self._components.conditions),
+            agents=self._agents,
         )
 
     def suffixes(
@@ -95,9 +104,7 @@ class Reading:
         dual = list(zip(self.statements, duals.tolist()))
         rc = list(zip(self.variables, reduced_costs.tolist()))
         if self._game:
-            leaves = model.leaves.copy()
-            leaves[model.variables.nodes] = values
-            functions = model.graph.evaluate(leaves)[self._game_nodes]
+            functions = model.node_values(values)[self._game_nodes]
             dual = _updated(dual, self._game.duals(values[len(self.variables) :].tolist()))
             rc = _updated(rc, self._game.reduced_costs(functions.tolist()))
         return {"dual": dual, "rc": rc}

@@ -7,14 +7,14 @@ import numpy as np
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.frontend.reading.reader import read
-from pyomo_nsolve.methods.mpecs.stationarity import examine, is_b_stationary
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Meter
-from pyomo_nsolve.subproblems.lpec import Linearisation
 from pyomo_nsolve.tasks.mpec_task import MpecTask
 from pyomo_nsolve.verdict.assessment import assess
+from pyomo_nsolve.verdict.lpec import Linearisation
 from pyomo_nsolve.verdict.mpec_certificate import Certificate
+from pyomo_nsolve.verdict.stationarity import examine, is_b_stationary
 
 
 @np.errstate(all="ignore")
@@ -37,7 +37,9 @@ def certify(model: Any, *, tolerance: float = 1e-6, time_limit: float | None = N
     if (task.start != task.given).any():
         raise ModelError(f"The objective of model '{model.name}' is undefined at this point.")
     linear = Linearisation(task.mpec, task.first, tolerance)
+    if not linear.holds:
+        return Certificate(False, None, False, None, (), {})
     linear.time_limit = options.time_limit
-    task.record(examine(linear, is_b_stationary(linear)))
+    task.record(linear, examine(linear, is_b_stationary(linear)))
     assert task.certificate is not None
     return task.certificate

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.methods.driver import Method, Run
-from pyomo_nsolve.methods.equilibria.attempt import attempt, finish
+from pyomo_nsolve.methods.equilibria.attempt import after_replies, attempt, finish
 from pyomo_nsolve.methods.equilibria.blocks import by_blocks
 from pyomo_nsolve.methods.equilibria.crash import CRASH
 from pyomo_nsolve.methods.equilibria.interior import INTERIOR, WARM_INTERIOR
@@ -17,10 +17,12 @@ from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.equilibria.path_search import PATH_SEARCH, path_search
 from pyomo_nsolve.methods.equilibria.proximal import PROXIMAL
 from pyomo_nsolve.methods.equilibria.quasidifferential import QUASIDIFFERENTIAL
+from pyomo_nsolve.methods.programs import catalogue as programs
 from pyomo_nsolve.problems.mcp import MCP
 from pyomo_nsolve.problems.meter import Halt, Stop
 from pyomo_nsolve.subproblems.active_set import ActiveSet
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.transforms.stage import Stage
 
 FEW = 100
@@ -91,6 +93,12 @@ class Strategies:
             raise Halt(Stop.INFEASIBLE)
         yield from ()
 
+    def retreat(self) -> Attempts:
+        """Newton's method has fled along a tail where the functions fade: start short of it."""
+        for share in (0.3, 0.1, 0.02, 1e-3) if Stop.RUNAWAY in self.stops else ():
+            stage = self.task.stage(self.task.shrunken_start(share))
+            yield _newton_methods(self.given)[0], stage.scaled
+
     def balanced_start(self) -> Attempts:
         if self.balanced is not None:
             yield from ((method, self.balanced.scaled) for method in _newton_methods(self.given))
@@ -133,17 +141,33 @@ STRATEGIES: list[Callable[[Strategies], Attempts]] = [
     Strategies.certificate,
     Strategies.balanced_start,
     Strategies.escape,
+    Strategies.retreat,
     Strategies.without_guards,
     Strategies.blocks,
     Strategies.restarts,
 ]
 
 
+def _solve_reply(run: Run, program: ProgramTask) -> Stop:
+    return programs.auto(program, run)
+
+
+def _from_reply(task: EquilibriumTask, run: Run, x: Vector) -> Stop:
+    stage = task.stage(x)
+    for method in (CRASH, *_newton_methods(stage)):
+        if (stop := attempt(method, stage.scaled, task, run)) in (Stop.CONVERGED, Stop.SADDLE):
+            break
+    return stop
+
+
 def auto(task: EquilibriumTask, run: Run) -> Stop:
-    strategies = Strategies(task, run)
+    strategies, reply = Strategies(task, run), partial(task.best_reply, partial(_solve_reply, run))
     for strategy in STRATEGIES:
         for method, stage in strategy(strategies):
-            if (stop := attempt(method, stage, task, run)) is Stop.CONVERGED:
+            stop = attempt(method, stage, task, run)
+            stop = after_replies(stop, partial(_from_reply, task, run), task, reply)
+            if stop is Stop.CONVERGED:
                 return stop
             strategies.stops.append(stop)
-    return next((s for s in strategies.stops if s in (Stop.RUNAWAY, Stop.REJECTED)), Stop.STALLED)
+    telling = Stop.SADDLE, Stop.RUNAWAY, Stop.REJECTED
+    return next((stop for stop in strategies.stops if stop in telling), Stop.STALLED)

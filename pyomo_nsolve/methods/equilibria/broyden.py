@@ -85,4 +85,4 @@ def with_broyden(method: Method) -> Method:
         run = method.steps if problem.is_linear else partial(_with_restarts, method)
         return run(problem, point)
 
-    return replace(method, steps=steps)
+    return replace(method, steps=steps, spares_jacobians=True)

@@ -1,7 +1,5 @@
 """The methods that the option `method` can name for an equilibrium."""
 
-from dataclasses import replace
-
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.methods.equilibria.auto import auto
@@ -11,12 +9,10 @@ from pyomo_nsolve.methods.equilibria.ilmm import solve_by_ilmm
 from pyomo_nsolve.methods.equilibria.interior import INTERIOR
 from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.equilibria.normal_newton import NORMAL_NEWTON
-from pyomo_nsolve.methods.equilibria.on_polyhedron import on_kkt_system
 from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
 from pyomo_nsolve.methods.equilibria.ppa import PPA
-from pyomo_nsolve.methods.equilibria.projection import PROJECTION, VARIANTS
+from pyomo_nsolve.methods.equilibria.projection import PROJECTION
 from pyomo_nsolve.methods.equilibria.quasidifferential import QUASIDIFFERENTIAL
-from pyomo_nsolve.methods.equilibria.runaway import runaway
 from pyomo_nsolve.methods.equilibria.safeguarded import SAFEGUARDED
 from pyomo_nsolve.methods.equilibria.semismooth import SEMISMOOTH_VARIANTS
 from pyomo_nsolve.methods.equilibria.vi_broyden import VI_BROYDEN
@@ -54,15 +50,6 @@ ENTRIES = {
 }
 
 
-def _runs_away(task: EquilibriumTask, run: Run) -> bool:
-    """A second test of an answer, by projection steps, which need no Jacobian."""
-    form, stage = task.variational(task.best_point)
-    method = on_kkt_system(VARIANTS["npc2"], form)
-    if (far := runaway(method, stage.problem, stage.start, replace(run, methods=[]))) is not None:
-        task.note_runaway(far)
-    return far is not None
-
-
 def run_method(name: str, task: EquilibriumTask, run: Run) -> Stop:
     entry = ENTRIES.get(name)
     if (objection := entry.objection(task) if entry else _ELSEWHERE[name]) is not None:
@@ -71,8 +58,4 @@ def run_method(name: str, task: EquilibriumTask, run: Run) -> Stop:
     assert entry is not None
     run.jacobian = run.jacobian or next(iter(entry.jacobians), None)
     run.variant = run.variant or next(iter(entry.variants), None)
-    stop = entry.solve(task, run)
-    is_in_doubt = (
-        stop is Stop.CONVERGED and run.methods != ["projection"] and task.may_be_running_away
-    )
-    return Stop.RUNAWAY if is_in_doubt and _runs_away(task, run) else stop
+    return entry.solve(task, run)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from pyomo_nsolve.methods.driver import Method, Run
-from pyomo_nsolve.methods.equilibria.attempt import attempt
+from pyomo_nsolve.methods.equilibria.attempt import after_replies, attempt
 from pyomo_nsolve.methods.equilibria.broyden import with_broyden
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
@@ -41,7 +41,7 @@ def solve_mcp(method: Method, task: EquilibriumTask, run: Run) -> Stop:
     stop = attempt(method, task.stage(task.start).scaled, task, run)
     if stop is Stop.REJECTED and task.has_guards:
         stop = attempt(method, task.stage(task.start, guarded=False).scaled, task, run)
-    return stop
+    return after_replies(stop, lambda x: attempt(method, task.stage(x).scaled, task, run), task)
 
 
 def on_mcp(

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Matrix, Vector
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
+from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
+from pyomo_nsolve.methods.equilibria.attempt import attempt
 from pyomo_nsolve.methods.equilibria.entry import as_asked
-from pyomo_nsolve.methods.equilibria.runaway import probed_attempt
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.polyhedron import Variational
@@ -83,17 +83,22 @@ def on_kkt_system(method: Method, form: Variational) -> Method:
     return replace(method, steps=partial(_kkt_steps, method, form))
 
 
-def solve_on_polyhedron(
-    method: Method, task: EquilibriumTask, run: Run, polishes: bool = True
-) -> Stop:
+def solve_on_polyhedron(method: Method, task: EquilibriumTask, run: Run) -> Stop:
     """Unscaled, since separate factors on rows and columns would not keep F monotone."""
+
+    def resume(x: Vector, run: Run) -> tuple[Vector, Stop]:
+        form, stage = task.variational(x)
+        closer = replace(run, tolerance=1e-4 * min(stage.problem.residual(stage.start), 1e-2))
+        result = drive(
+            on_kkt_system(as_asked(method, run), form), stage.problem, stage.start, closer
+        )
+        return stage.outward(result.point.x), result.stop
+
     for guarded in (True, False):
         form, stage = task.variational(task.start, guarded)
-        stop = probed_attempt(
-            on_kkt_system(as_asked(method, run), form), stage, task, run, polishes
-        )
+        stop = attempt(on_kkt_system(as_asked(method, run), form), stage, task, run, resume)
         if not (stop is Stop.REJECTED and task.has_guards):
             break
-    if stop is Stop.UNDEFINED and form.set.is_empty() and task.is_proven_infeasible():
+    if stop is Stop.UNDEFINED and len(form.b) and task.is_proven_infeasible():
         return Stop.INFEASIBLE
     return stop

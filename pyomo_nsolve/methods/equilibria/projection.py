@@ -139,7 +139,7 @@ def extragradient(problem: Inequality, point: Point) -> Steps:
 
 
 VARIANTS = {
-    name: Method("projection", steps, patience=2000, iterations=50_000)
+    name: Method("projection", steps, patience=2000, iterations=50_000, spares_jacobians=True)
     for name, steps in (
         ("npc2", npc2),
         ("npc1", npc1),
@@ -156,7 +156,7 @@ def _solve(task: EquilibriumTask, run: Run) -> Stop:
             "can solve this model: npc2, npc1, extragradient."
         )
     method = VARIANTS[run.variant or "npc2"]
-    return solve_on_polyhedron(method, task, run, polishes=False)
+    return solve_on_polyhedron(method, task, run)
 
 
 def _objection(task: EquilibriumTask) -> str | None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,28 +12,27 @@ from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.methods.equilibria.attempt import attempt
 from pyomo_nsolve.methods.equilibria.interior import INTERIOR
 from pyomo_nsolve.methods.equilibria.path_search import PATH_SEARCH
-from pyomo_nsolve.methods.mpecs.branches import descend, objective, solve_branch
+from pyomo_nsolve.methods.mpecs.branches import (
+    Ending,
+    descend,
+    ending_at,
+    objective,
+    settled,
+    solve_branch,
+)
 from pyomo_nsolve.methods.mpecs.homotopy import FIRST_MU, HOMOTOPIES
-from pyomo_nsolve.methods.mpecs.stationarity import examine, is_b_stationary
-from pyomo_nsolve.methods.programs.saddle import better_neighbour
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
-from pyomo_nsolve.subproblems.lpec import Linearisation
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.mpec_task import MpecTask
+from pyomo_nsolve.verdict.lpec import Linearisation
+from pyomo_nsolve.verdict.stationarity import examine, is_b_stationary
 
 RESTART_MU = 1e-3
 """A tight relaxation, since a loose one leads most starts to the same point."""
 NEWTON_MU, THOROUGH_MU = 2e-4, 1e-6
 """From these on, the nearest branch is tried: by Newton's method, and by every means."""
-
-
-class Ending(NamedTuple):
-    linear: Linearisation | None
-    """At the feasible point reached, if there is one."""
-    b_stationary: bool | None
-    stop: Stop
 
 
 def _reach_branch(
@@ -56,9 +54,10 @@ def _reach_branch(
             break
         if stop is Stop.RUNAWAY or largest(task.program.split(point)[0]) > task.horizon:
             # A relaxation can be unbounded where the MPEC is not.
-            stop = task.note_runaway(point)
-            if stop is Stop.UNBOUNDED and task.is_feasible(point):
-                raise Halt(stop)
+            if task.is_feasible(point) and task.is_proven_unbounded(point):
+                raise Halt(Stop.UNBOUNDED)
+            at = task.conditions(point)
+            task.note_runaway(at, task.growth(at) >= 1e-3 * task.growth(at).max())
             stop, near = Stop.RUNAWAY, task.mpec.nearest_branch(point)
             if (found := solve_branch(task, near, start, run, thorough=True)) is not None:
                 return found
@@ -82,27 +81,19 @@ def _reach_branch(
 def _named(name: str, task: MpecTask, start: Point, mu: float, run: Run) -> Ending:
     """It stays in the branch that it reaches, even at a false stationary point."""
     if isinstance(point := _reach_branch(name, task, start, mu, run), Stop):
-        return Ending(None, None, point)
-    linear, branch = (
-        Linearisation(task.mpec, point, task.tolerance),
-        task.mpec.nearest_branch(point),
-    )
-    is_b = is_b_stationary(linear)
-    is_false = is_b is False or better_neighbour(task.mpec.branch(branch), point) is not None
-    return Ending(linear, is_b, Stop.SADDLE if is_false else Stop.CONVERGED)
-
-
-def _rank(task: MpecTask, ending: Ending) -> tuple[bool, bool, float]:
-    if ending.linear is None:
-        return True, True, 0.0
-    return ending.stop is not Stop.CONVERGED, False, objective(task, ending.linear.point)
+        return Ending(point)
+    point, stop = settled(task, point, run)
+    if stop not in (Stop.CONVERGED, Stop.SADDLE):
+        return Ending(stop)
+    is_b = is_b_stationary(linear := Linearisation(task.mpec, point, task.tolerance))
+    return ending_at(task, linear, is_b, Stop.SADDLE if is_b is False else stop)
 
 
 def _feasible_point(task: MpecTask, start: Point, run: Run) -> Point | None:
     """By the MCP solver, on the model without its objective."""
-    system, program = task.system, task.program
-    variables = replace(system.model.variables, value=system.all_variables(program.split(start)[0]))
-    model = replace(system.model, variables=variables, objective=None)
+    system = task.system
+    variables = replace(system.model.variables, value=system.all_variables(task.x_of(start)))
+    model = replace(system.model, variables=variables, objective=None, agents=())
     lower_level = McpTask(System(model, system.meter), task.tolerance)
     if not lower_level.is_defined:
         return None
@@ -117,7 +108,7 @@ def _feasible_point(task: MpecTask, start: Point, run: Run) -> Point | None:
 
 def _first_phases(task: MpecTask, start: Point, mu: float, run: Run) -> Iterator[Point | Stop]:
     """Feasible points, or why a way to one failed. Later starts get only the cheaper ways."""
-    is_first = start is task.first
+    is_first = mu == FIRST_MU
     if is_first and task.is_warm:
         pinned = task.mpec.nearest_branch(start)
         if (found := solve_branch(task, pinned, start, run, thorough=False)) is not None:
@@ -140,15 +131,25 @@ def _first_phases(task: MpecTask, start: Point, mu: float, run: Run) -> Iterator
             yield _reach_branch(name, task, start, first_mu, run)
 
 
+def _descend(task: MpecTask, point: Point, run: Run) -> Ending:
+    """It leaves the task in the units that it found it in."""
+    units = task.units
+    try:
+        return descend(task, point, run)
+    finally:
+        task.use(units)
+
+
 def _looser(task: MpecTask, start: Point, mu: float, run: Run, found: Ending) -> Ending:
     """A price that is high for the model's units holds every pair as it began, so try less."""
     try:
         for discount in (1e-4, 3e-3):
             reached = _reach_branch("penalty", task, start, mu, run, True, discount=discount)
-            if not isinstance(reached, Stop):
-                other = Ending(*descend(task, reached, run))
-                if _rank(task, other) < _rank(task, found):
-                    return other
+            if (
+                not isinstance(reached, Stop)
+                and (other := _descend(task, reached, run)).rank < found.rank
+            ):
+                return other
     except Halt as halt:
         if halt.stop is Stop.UNBOUNDED:
             raise
@@ -158,21 +159,20 @@ def _looser(task: MpecTask, start: Point, mu: float, run: Run, found: Ending) ->
 def _auto(task: MpecTask, start: Point, mu: float, run: Run) -> Ending:
     endings = []
     for reached in _first_phases(task, start, mu, run):
-        if isinstance(reached, Stop):
-            endings.append(Ending(None, None, reached))
-        else:
-            endings.append(Ending(*descend(task, reached, run)))
+        endings.append(
+            Ending(reached) if isinstance(reached, Stop) else _descend(task, reached, run)
+        )
         if endings[-1].stop is Stop.CONVERGED:
             break
-    best = min(endings, key=lambda ending: _rank(task, ending))
-    f = objective(task, start)
-    margin = 1e-6 * (1 + abs(f))
-    has_not_moved = best.stop is Stop.CONVERGED and abs(_rank(task, best)[2] - f) <= margin
+    best = min(endings, key=lambda ending: ending.rank)
+    f = task.units.objective * objective(task, start)
+    margin = 1e-6 * (task.units.objective + abs(f))
+    has_not_moved = best.stop is Stop.CONVERGED and abs(best.objective - f) <= margin
     if has_not_moved and not task.is_feasible(start):
         return _looser(task, start, mu, run, best)
     # A homotopy forgets its start, which may be a better point than it found.
-    if (False, False, f + margin) < _rank(task, best) and task.is_feasible(start):
-        endings.append(Ending(*descend(task, start, run)))
+    if (False, False, f + margin) < best.rank and task.is_feasible(start):
+        endings.append(_descend(task, start, run))
         if endings[-1].stop is Stop.CONVERGED:
             return endings[-1]
     runaways = [e for e in endings if e.stop is Stop.RUNAWAY]
@@ -186,7 +186,10 @@ def run_method(name: str, task: MpecTask, run: Run) -> Stop:
     endings = []
     try:
         for k in range(run.starts):
-            start, mu = (task.restart(run.seed, k), RESTART_MU) if k else (task.first, FIRST_MU)
+            first = task.use(task.first_units)
+            if task.is_badly_scaled and not task.is_warm:
+                first = task.in_suggested_units(weighs=False)
+            start, mu = (task.restart(run.seed, k), RESTART_MU) if k else (first, FIRST_MU)
             endings.append(
                 _auto(task, start, mu, run)
                 if name == "auto"
@@ -198,12 +201,13 @@ def run_method(name: str, task: MpecTask, run: Run) -> Stop:
         if not (is_limit and any(ending.stop is Stop.CONVERGED for ending in endings)):
             raise
     task.starts_made = len(endings)
-    best = min(endings, key=lambda ending: _rank(task, ending))
-    if best.linear is None:
+    best = min(endings, key=lambda ending: ending.rank)
+    if best.linear is None or best.units is None:
         if best.stop is Stop.ITERATION_LIMIT:  # That of one program, and not the user's.
             return Stop.STALLED
         is_unfounded = best.stop is Stop.LOCALLY_INFEASIBLE and task.has_feasible_point
         return Stop.STALLED if is_unfounded else best.stop
     task.program.meter.time_limit = math.inf
-    task.record(examine(best.linear, best.b_stationary))
+    task.use(best.units)
+    task.record(best.linear, examine(best.linear, best.b_stationary))
     return best.stop

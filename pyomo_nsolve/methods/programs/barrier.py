@@ -47,11 +47,10 @@ class Iteration:
         )
         d = problem.distances(self.v)
         if is_warm:
-            self.w = np.maximum(
-                problem.inward(program.levels_and_forces(self.point)[1]), self.mu / d
-            )
+            force = problem.inward(program.levels_and_forces(self.point)[1])
+            self.w = np.maximum(force, self.mu * problem.weight / d)
         else:
-            self.w = np.minimum(1.0, 1e3 / d)
+            self.w = problem.weight * np.minimum(1.0, 1e3 / d)
             if program.m and self.point.is_defined:
                 self.point = program.point(inside, problem.first_multipliers(self.point, self.w))
 
@@ -114,9 +113,9 @@ class Iteration:
             return None
         (move, alpha), d = found, problem.distances(self.v)
         self.short_steps = self.short_steps + 1 if alpha < 1e-3 else 0
-        dw = (mu - w * problem.inward(move.v)) / d - w
+        dw = (mu * problem.weight - w * problem.inward(move.v)) / d - w
         self.v = self.v + alpha * move.v
-        centre = mu / problem.distances(self.v)
+        centre = mu * problem.weight / problem.distances(self.v)
         self.w = np.clip(w + self._longest(w, dw) * dw, 1e-10 * centre, 1e10 * centre)  # (16)
         y = program.split(self.point)[1] + alpha * move.y
         self.point = program.point(program.project(self.v[: program.n]), y)
@@ -160,7 +159,10 @@ class Iteration:
         return None
 
     def _resume(self, v: Vector) -> None:
-        self.v, self.w = v, np.minimum(self.mu / self.problem.distances(v), 1e3)
+        self.v, self.w = (
+            v,
+            self.problem.weight * np.minimum(self.mu / self.problem.distances(v), 1e3),
+        )
         self.point = self.program.point(v[: self.program.n], np.zeros(self.program.m))
 
 

@@ -54,32 +54,45 @@ WARM_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-5, is_warm=True))
 
 def _attempts(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
     """The methods that `auto` tries in turn, each with its start."""
+
+    def first() -> Point:
+        return task.use(task.first_units)
+
     if task.is_warm:
-        yield CRASH, task.first
+        yield CRASH, first()
+    if is_badly_scaled := not task.is_linear and task.is_badly_scaled:
+        yield QUADRATIC if task.is_convex else BARRIER, task.in_suggested_units()
     if task.is_convex:
-        yield LINEAR if task.is_linear else QUADRATIC, task.first
+        yield LINEAR if task.is_linear else QUADRATIC, first()
         if task.is_proven_infeasible():
             raise Halt(Stop.INFEASIBLE)
     elif task.is_warm:
-        yield WARM_BARRIER, task.first
-    yield BARRIER, task.first
+        yield WARM_BARRIER, first()
+    yield BARRIER, first()
     if not task.is_convex and task.is_proven_infeasible():
         raise Halt(Stop.INFEASIBLE)
     yield replace(SQP, iterations=100), task.best_point
+    if task.is_convex or not is_badly_scaled:
+        yield replace(BARRIER, iterations=300), task.in_suggested_units()
     if task.program.n <= 1000:
-        yield replace(SQP, iterations=300), task.first
+        yield replace(SQP, iterations=300), first()
         for seed in range(3):
-            yield replace(BARRIER, iterations=300), (start := task.random_start(seed))
-            yield replace(SQP, iterations=100), start
+            for method in replace(BARRIER, iterations=300), replace(SQP, iterations=100):
+                first()
+                yield method, task.random_start(seed)
+
+
+def _attempt(method: Method, start: Point, task: ProgramTask, run: Run) -> Stop:
+    return attempt(method, start, task, run, WARM_BARRIER if method.steps is barrier else None)
 
 
 def auto(task: ProgramTask, run: Run) -> Stop:
     stops = []
     for method, start in _attempts(task):
-        stop = attempt(method, start, task, run)
+        stop = _attempt(method, start, task, run)
         for descending in (WARM_BARRIER, SQP, WARM_BARRIER, SQP):
             if stop is Stop.SADDLE:
-                stop = attempt(descending, task.beside_saddle(), task, run)
+                stop = attempt(descending, task.rescale(task.escape), task, run)
         if stop in (Stop.CONVERGED, Stop.UNBOUNDED):
             return stop
         stops.append(stop)
@@ -114,6 +127,6 @@ def run_method(name: str, task: ProgramTask, run: Run) -> Stop:
             f"and this model has {task.program.n:,}. Use exact Hessians."
         )
     method = WARM_BARRIER if name == "interior" and task.is_warm else METHODS[name](run)
-    stop = attempt(method, task.first, task, run)
+    stop = _attempt(method, task.first, task, run)
     is_in_doubt = stop is not Stop.CONVERGED and not task.has_feasible_point
     return Stop.INFEASIBLE if is_in_doubt and task.is_proven_infeasible() else stop

@@ -1,42 +1,24 @@
 """Linear and convex quadratic programs, each solved in one step."""
 
 import numpy as np
-from scipy.sparse import vstack
 
-from pyomo_nsolve.linalg.highs import linprog
 from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.programs.penalty import linearised
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.program import Program
+from pyomo_nsolve.subproblems.linear_program import Status, solve_lp
 
 
 def linear(program: Program, point: Point) -> Steps:
     """By HiGHS, as SciPy ships it. The answer is a vertex."""
-    n, meter, x = program.n, program.meter, program.split(point)[0]
-    g, a = program.slopes(x)
-    constant = program.values(np.zeros(n)).c
-    low, high, equal = (
-        program.lower[n:] - constant,
-        program.upper[n:] - constant,
-        program.is_equality[n:],
-    )
-    below, above = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
-    found = linprog(
-        g,
-        A_ub=vstack([-a[below], a[above]]),
-        b_ub=np.append(-low[below], high[above]),
-        A_eq=a[equal],
-        b_eq=low[equal],
-        bounds=np.column_stack([program.lower[:n], program.upper[:n]]),
-        options={"time_limit": min(1e9, max(0.0, meter.time_limit - meter.seconds))},
-    )
-    if found.status == 0:
-        y, marginals = np.zeros(program.m), found.ineqlin.marginals
-        y[equal] = found.eqlin.marginals
-        y[below] -= marginals[: below.sum()]
-        y[above] += marginals[below.sum() :]
-        yield Step(program.point(program.project(found.x), y), f"{found.nit} steps of HiGHS")
+    n, (g, a) = program.n, program.slopes(program.split(point)[0])
+    constant = np.append(np.zeros(n), program.values(np.zeros(n)).c)
+    found = solve_lp(g, a, program.lower - constant, program.upper - constant, program.meter)
+    if found.status is Status.SOLVED:
+        yield Step(
+            program.point(program.project(found.x), found.y), f"{found.steps} steps of HiGHS"
+        )
     return Stop.STALLED
 
 

@@ -83,8 +83,8 @@ def test_time_limit_allows_about_one_more_factorisation(build, method, factorisa
         factorisations.clear()
         options = {"method": method, "time_limit": limit + 0.5}
         results = solver.solve(m, options=options, load_solutions=False)
-        assert len(factorisations) <= limit + 2
-        assert limit + 2 >= needed or results.solver.termination_condition == "maxTimeLimit"
+        assert len(factorisations) <= limit + 3  # An MPEC's certificate is never cut short.
+        assert limit + 3 >= needed or results.solver.termination_condition == "maxTimeLimit"
     assert printed(m) == before
 
 

@@ -194,6 +194,6 @@ def test_a_huge_start_does_not_excuse_a_violation():
     assert "apart" in failure(model).message
 
 
-def test_prices_that_sum_to_one_go_straight_to_least_squares():
+def test_prices_that_sum_to_one_need_no_restart():
     m = scarf.build()
-    assert solve(m).solver.method.endswith("interior, least_squares")
+    assert solve(m).solver.iterations < 60

@@ -184,7 +184,7 @@ def test_false_stationary_point_is_left():
     m = corner(lambda a, b: (a - 1) ** 2 + b**2)
     task = MpecTask(System(read(m, lambda: None).model("m"), Meter()), 1e-6)
     with np.errstate(all="ignore"):
-        linear, is_b_stationary, _ = descend(task, task.first, Run())
+        _, linear, is_b_stationary, *_ = descend(task, task.first, Run())
     assert is_b_stationary and linear.x == approx([1, 0])
 
 

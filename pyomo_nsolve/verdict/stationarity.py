@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_nsolve.linalg.arrays import Indices, absolute, largest, transposed_times, with_data
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.problems.mcp import Point
-from pyomo_nsolve.subproblems.lpec import Cone, CutShort, Linearisation
+from pyomo_nsolve.verdict.lpec import Cone, CutShort, Linearisation
 from pyomo_nsolve.verdict.mpec_certificate import Verdict
 
 # May a multiplier be positive, and may it be negative?
@@ -40,7 +40,7 @@ def _search(linear: Linearisation, kind: str) -> Point | None:
             return None
         if (point := linear.multipliers(cone(choice := waiting.pop()))) is None:
             continue
-        force = program.levels_and_forces(point)[1] * max(program.f_unit, 1) / linear.mpec.unit
+        force = program.levels_and_forces(point)[1] / linear.force_size
         a, b = (side[linear.biactive] for side in linear.mpec.multipliers(force))
         misfit = (np.maximum([a, -a, b, -b], 0) * ~pieces[:-1, :, None]).max(axis=1)
         least = misfit.min(axis=0) * (choice == OPEN)

@@ -12,10 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
-from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, absolute, rescaled
+from pyomo_nsolve.linalg.arrays import (
+    Mask,
+    Matrix,
+    Vector,
+    absolute,
+    largest,
+    rescaled,
+    row_indices,
+)
 from pyomo_nsolve.linalg.highs import linprog, milp
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.mpec import MPEC, Side
+from pyomo_nsolve.verdict.conditions import ratio
+from pyomo_nsolve.verdict.program import ProgramConditions
 
 NO_DESCENT = -1e-6
 MOST_NODES = 2000
@@ -48,7 +58,11 @@ class Linearisation:
         self.time_limit = program.meter.time_limit
         """Kept here, so that it still cuts the checks short once the meter no longer halts."""
         self.x, level = program.split(point)[0], program.levels_and_forces(point)[0]
-        at_bound, idle = mpec.zeros(level, tolerance)
+        self._unit, nil = self._measures(ProgramConditions(program, point))
+        self.zeros = at_bound, idle = tuple(
+            np.abs(side.gap(level)) <= nil[side.entry] for side in (mpec.a, mpec.b)
+        )
+        """The pairs in which a is zero, and those in which b is."""
         self.pinned = mpec.nearest_branch(point) & ~idle
         self.biactive = np.flatnonzero(at_bound & idle)
         # Within the tolerance of both its bounds, a body is biactive at one of them.
@@ -58,34 +72,70 @@ class Linearisation:
         self.a, self.b = mpec.a.part(self.biactive), mpec.b.part(self.biactive)
         branch = mpec.branch(self.pinned)
         active = Cone(
-            ((level - branch.lower) * mpec.unit <= tolerance) | branch.is_equality,
-            ((branch.upper - level) * mpec.unit <= tolerance) | branch.is_equality,
+            (level - branch.lower <= nil) | branch.is_equality,
+            (branch.upper - level <= nil) | branch.is_equality,
         )
+        self.holds = bool((np.maximum(branch.lower - level, level - branch.upper) <= nil).all())
+        """Whether the point is feasible, beside its own terms too."""
         self.weak = active.with_signs(self.a, True, True).with_signs(self.b, True, True)
         self.strong = active.with_signs(self.a, True, False).with_signs(self.b, True, False)
+
+    def _measures(self, at: ProgramConditions) -> tuple[Vector, Vector]:
+        """A unit for each variable, and the gap within which each level is at a bound.
+
+        A gap must be within the tolerance both in the user's units and beside the other terms of
+        some row, so that a point that is only near a solution can be certified too.
+        """
+        n, (rows, columns, sizes), one = len(self.x), at.entries, 1 / self.mpec.unit
+        self._terms, typical, x = at.terms, np.zeros(len(at.x)), np.abs(self.x)
+        np.maximum.at(typical, columns, ratio(at.terms[rows] * (sizes > 0), sizes))
+        has_entries = np.bincount(rows[sizes > 0], minlength=len(at.f)) > 0
+        has_constants = (np.abs(at.f - at.times(at.x)) > 1e-3 * at.terms)[has_entries].any()
+        typical = np.where((typical[:n] > 0) & has_constants, typical[:n], np.inf)
+        unit = np.maximum(x, np.minimum(typical, one[:n]))
+        size = np.append(unit, absolute(at.a) @ unit + at.terms[n:])
+        rounding = 1e-11 * np.append(x, at.terms[n:])
+        return unit, np.maximum(self.tolerance * np.minimum(size, one), rounding)
 
     def error(self, cone: Cone, point: Point) -> float:
         """By how much the point's multipliers fail to show that nothing in the cone descends."""
         force = self.program.levels_and_forces(point)[1]
-        wrong = np.maximum(force * ~cone.floor, -force * ~cone.ceiling)
-        return float(
-            (wrong / np.append(self._scale, self._one * self.mpec.unit[len(self.x) :])).max()
-        )
+        wrong = np.maximum(force * ~cone.floor, -force * ~cone.ceiling).clip(0)
+        return largest(ratio(wrong, self.force_size))
 
-    @property
+    @cached_property
+    def _gradient_terms(self) -> Vector:
+        """The objective's own, with what a change of each variable by its unit adds."""
+        program, zeros = self.program, np.zeros(self.program.m)
+        point = Point(
+            np.append(self.x, zeros),
+            np.append(program.slopes(self.x).g, self.point.f[len(self.x) :]),
+        )
+        at = ProgramConditions(program, point)
+        return at.terms[: len(self.x)] + absolute(at.hessian) @ self._unit
+
+    @cached_property
     def _one(self) -> float:
-        return min(1.0, 1 / self.program.f_unit)
+        """The most by which the objective changes with a unit of one variable."""
+        return largest(self._gradient_terms * self._unit) or 1.0
 
     @cached_property
     def _scale(self) -> Vector:
-        """What counts as 1 in each reduced cost, much as in `Program.errors`."""
-        worth = max(self._one, abs(self.program.values(self.x).f)) / np.maximum(np.abs(self.x), 1)
-        return np.maximum(np.abs(self.program.slopes(self.x).g), np.minimum(self._one, worth))
+        """What counts as 1 in each reduced cost."""
+        own = np.maximum(self._gradient_terms, self._terms[: len(self.x)])
+        return np.maximum(own, 1e-3 * self._one / self._unit)
+
+    @cached_property
+    def force_size(self) -> Vector:
+        """Of the reduced costs, and of the multipliers: the least that matters in any of them."""
+        a, weight = self.program.slopes(self.x).a, np.zeros(self.program.m)
+        np.maximum.at(weight, row_indices(a), np.abs(a.data) / self._scale[a.indices])
+        return np.append(self._scale, 1 / weight)
 
     @cached_property
     def _linear(self) -> tuple[Vector, Matrix, Vector]:
         """The costs, the levels' changes (at most 1) and units, in d+ and d- within [0, 1]."""
-        (g, a), size = self.program.slopes(self.x), np.maximum(np.abs(self.x), 1)
+        (g, a), size = self.program.slopes(self.x), self._unit
         levels = csr_array(vstack([eye_array(len(g)), a]))
         reach = absolute(levels) @ size
         reach[reach == 0] = 1.0

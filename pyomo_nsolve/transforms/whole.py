@@ -1,0 +1,124 @@
+"""A model as the verdict sees it: its MCP, with the rows and the variables that this leaves out."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_nsolve.expressions.graph import CONSTANT
+from pyomo_nsolve.linalg.arrays import Matrix, Vector, finite_slopes, inside, with_data
+from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.model.square import Gather, join
+from pyomo_nsolve.transforms.formulation import Formulation
+from pyomo_nsolve.verdict.equilibrium import EquilibriumConditions, Rows
+
+
+class WholeModel:
+    def __init__(self, formulation: Formulation, start: Vector, tolerance: float) -> None:
+        self._formulation, self._system, self._tolerance = (
+            formulation,
+            formulation.system,
+            tolerance,
+        )
+        system, pairs, s = formulation.system, formulation.pairs, formulation.pairs.statements
+        paired, surplus = formulation.rows, formulation.surplus_rows
+        self.columns = np.append(formulation.columns, formulation.undetermined)
+        self._base = formulation.with_slacks(start)
+        self.start = self._base[self.columns]
+
+        # An inequality bounds its body. A condition that is fixed at a bound signs its force.
+        varies, body = system.function.degree > CONSTANT, system.rows(start)[pairs.body_row]
+        plain = np.flatnonzero(~s.is_condition & ~s.is_equation & varies[pairs.body_row])
+        k = np.flatnonzero(s.is_condition & ~varies[pairs.body_row] & varies[pairs.force_row])
+        k = k[(body[k] <= s.lower[k]) | (body[k] >= s.upper[k])]
+        self._rows, limits, zeros = paired, None, np.zeros(len(surplus))
+        if len(surplus) + len(plain) + len(k):
+            self._rows = join(
+                tuple(vars(paired).values()),
+                tuple(vars(surplus).values()),
+                (plain, pairs.body_row[plain], 1.0, 0.0, NONE, NONE),
+                (k, pairs.force_row[k], s.sign[k], s.offset[k], NONE, NONE),
+            )
+            limits = (
+                np.concatenate(
+                    [zeros, s.lower[plain], np.where(body[k] >= s.upper[k], -np.inf, 0)]
+                ),
+                np.concatenate([zeros, s.upper[plain], np.where(body[k] <= s.lower[k], np.inf, 0)]),
+            )
+        self.statements, self.sources = self._rows.statement, self._rows.source
+        self._linked = np.flatnonzero(self._rows.slack != NONE)
+        is_paired = len(self.columns) == len(paired)
+        self._is_square = is_paired and limits is None
+        self.rows = Rows(
+            self._function,
+            self._square_jacobian if self._is_square else self._jacobian,
+            formulation.box[0][formulation.columns],
+            formulation.box[1][formulation.columns],
+            (formulation.guards[0][self.columns], formulation.guards[1][self.columns]),
+            system.is_linear,
+            self._terms,
+            limits,
+            self._square_jacobian if is_paired else None,
+            lambda u: system.underflows(self.outward(u)),
+            system.memory.linear_system,
+        )
+
+    def conditions(self, x: Vector) -> EquilibriumConditions:
+        """At this point of the system."""
+        formulation, system, n = self._formulation, self._system, len(x)
+        u = formulation.with_slacks(x)
+        if len(k := formulation.with_slack):  # A body misses its bound by rounding error.
+            pairs, terms = formulation.pairs, system.terms(x)
+            force = pairs.statements.sign[k] * (
+                system.rows(x)[pairs.force_row[k]] - pairs.statements.offset[k]
+            )
+            bound = np.where(force > 0, formulation.box[0][n:], formulation.box[1][n:])
+            is_near = np.abs(u[n:] - bound) <= self._tolerance * terms[pairs.body_row[k]]
+            u[n:] = np.where(is_near, bound, u[n:])
+        return EquilibriumConditions(self.rows, u[self.columns])
+
+    def _spread(self, u: Vector) -> Vector:
+        everything = self._base.copy()
+        everything[self.columns] = u
+        return everything
+
+    def outward(self, u: Vector) -> Vector:
+        """The system's variables, from the conditions' own."""
+        return self._spread(u)[: len(self._system.start)]
+
+    def chosen(self, which: Vector) -> Vector:
+        """The system's own variables among these of the conditions."""
+        columns = self.columns[: len(which)][which]
+        return np.sort(columns[columns < len(self._system.free)])
+
+    def _function(self, u: Vector) -> Vector:
+        rows, everything = self._rows, self._spread(u)
+        f = self._system.rows(everything[: len(self._system.start)])[rows.source] - rows.offset
+        f[self._linked] -= everything[rows.slack[self._linked]]
+        return rows.sign * f
+
+    def _terms(self, u: Vector) -> Vector:
+        rows = self._rows
+        return self._system.terms(self.outward(u))[rows.source] + np.abs(rows.offset)
+
+    def _slopes(self, u: Vector) -> Matrix:
+        """The system's Jacobian, from a point beside this one where a slope is infinite."""
+        jacobian = self._system.jacobian(self.outward(u))
+        if np.isfinite(jacobian.data.sum()):
+            return jacobian
+        beside = self._system.jacobian(self.outward(inside(u, *self.rows.box))).data
+        return with_data(
+            jacobian, np.where(np.isfinite(jacobian.data), jacobian.data, finite_slopes(beside))
+        )
+
+    def _square_jacobian(self, u: Vector) -> Matrix:
+        return self._formulation.gather(self._slopes(u))
+
+    @cached_property
+    def _gather(self) -> Gather:
+        width, pattern = len(self.columns), self._system.function.plan.pattern
+        renumbered = np.full(self._formulation.width, NONE)
+        renumbered[self.columns] = np.arange(width)
+        return Gather(self._rows, pattern, renumbered, width)
+
+    def _jacobian(self, u: Vector) -> Matrix:
+        return self._gather(self._slopes(u))

@@ -1,0 +1,167 @@
+"""Whether a stationary point of a program is a minimum, and if not, a better point beside it.
+
+The inertia of the matrix of the firm constraints settles most points at once. Where it shows
+curvature that is negative or nil, directions are tried on the functions themselves, at lengths
+over many decades. So the top of -x^2 is caught, and also the inflection of x^3, a product of many
+factors at zero, and a plateau.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from pyomo_nsolve.linalg.arrays import Mask, Vector, absolute, inner, largest, with_data
+from pyomo_nsolve.linalg.factors import SingularMatrix, Solve
+from pyomo_nsolve.verdict.conditions import ROUNDING, ratio
+from pyomo_nsolve.verdict.program import ProgramConditions
+
+MARGIN = 1e-6
+"""Curvature, or a force, counts if it exceeds this share of the terms of its row."""
+
+SHORTER = 1e-4, 1e-7, 1e-11, 1e-16
+LONGER = 0.1, 0.5, 0.9, 0.99, 0.9999, 10.0, 1e3, 1e6, 1e10
+"""Relative lengths of a step, tried after 1e-2. The longer ones, while the objective is level."""
+
+
+def firm_constraints(at: ProgramConditions) -> Mask:
+    """Among x and c, the equations and the bounds that a force holds."""
+    n = at.values
+    force = np.append(ratio(at.f[:n], at.terms[:n]), ratio(at.x[n:], at.size[n:]))
+    rests = np.append(~at.free[:n], at.free[n:])
+    return at.program.is_equality | (rests & (np.abs(force) > 0.1 * MARGIN))
+
+
+def _doubt(at: ProgramConditions) -> Vector:
+    """The curvature that is lost within the tolerance, as it is just short of an inflection."""
+    program, (x, y), hessian = at.program, at.program.split(at.point), at.hessian
+    signs = np.sin(np.arange(1, len(x) + 1) ** 2)
+    beside = program.curvature(program.project(x * (1 + 10 * MARGIN * signs)), y, 1.0)
+    change = absolute(
+        with_data(hessian, np.nan_to_num(beside.data - hessian.data, posinf=0, neginf=0))
+    )
+    scale = at.scale[: len(x)]
+    share = scale * (change @ scale)
+    return np.where(share > 0.1 * scale * (absolute(hessian) @ scale), np.minimum(share, 10), 0.0)
+
+
+def is_strict_minimum(at: ProgramConditions, firm: Mask, is_quadratic: bool = False) -> bool:
+    """Whether the curvature is positive in every direction that the firm constraints leave."""
+    n, margin = at.values, MARGIN + (0.0 if is_quadratic else _doubt(at))
+    with suppress(SingularMatrix):
+        return at.factor_with_inertia(-margin, 0.0, np.append(~firm[:n], firm[n:]))[1]
+    return False
+
+
+def better_neighbour(at: ProgramConditions, is_quadratic: bool = False) -> Vector | None:
+    """A feasible x nearby with a lower objective; None if none is found."""
+    if is_strict_minimum(at, firm := firm_constraints(at), is_quadratic):
+        return None
+    with suppress(SingularMatrix):
+        return _Search(at, firm).better()
+    return None
+
+
+class _Search:
+    def __init__(self, at: ProgramConditions, firm: Mask) -> None:
+        self._at, self._firm, self._program, n = at, firm, at.program, at.values
+        self._x, self._y = x, _ = at.program.split(at.point)
+        self._values, self._terms = at.program.values(x), at.program.term_sizes(x)
+        lower, upper = at.program.lower[:n], at.program.upper[:n]
+        self._size = np.minimum(at.size[:n], np.where(x == 0, upper - lower, 1e3 * np.abs(x)))
+        self._size = np.where(self._size > 0, self._size, 1.0)
+        near = MARGIN * self._size
+        self._inward = 1.0 * (x - lower <= near) - (upper - x <= near)
+        self._has_size = bool(((x != 0) | (at.reach[:n] < np.inf) | firm[:n]).all())
+
+    def _factor(self, held: Mask) -> tuple[Solve, bool]:
+        """With the least shift that makes the curvature positive; and whether that is nil."""
+        n = len(self._x)
+        for shift in MARGIN * 4.0 ** np.arange(16):
+            solve, is_convex = self._at.factor_with_inertia(
+                shift, 0.0, np.append(~held[:n], held[n:])
+            )
+            if is_convex:
+                break
+        return solve, shift == MARGIN
+
+    def _directions(self) -> Iterator[tuple[Vector, Solve, bool]]:
+        """Each with the solver that brings a step back to the constraints, and if it may go far."""
+        at, n, size, inward = self._at, len(self._x), self._size, self._inward
+        generator, zeros = np.random.default_rng(0), np.zeros(self._program.m)
+        solve, self._is_flat = self._factor(self._firm)
+        for count in range(8 if n < 1000 else 2):
+            d = generator.normal(size=n) * size if count else np.where(self._x, -self._x, size)
+            d = np.where(inward != 0, inward * np.abs(d), d)
+            for _ in range(3 if self._is_flat else 20):  # Inverse iteration.
+                d = solve(np.append(d / at.scale[:n] ** 2, zeros))[:n]
+                d /= largest(d / size) + 1e-300
+            yield from ((sign * d, solve, count < 3) for sign in (1, -1))
+        # Where many bounds meet without force, a gain may need every variable to leave its own.
+        if (loose := (inward != 0) & ~self._firm[:n]).any():
+            solve = self._factor(self._firm | np.append(loose, zeros > 0))[0]
+            for count in range(4 if n < 1000 else 1):
+                share = generator.random(n) ** (4 * count) if count else 1.0
+                d = loose * inward * size * share / (1 if count else np.sqrt(loose.sum()))
+                yield d - solve(at.times(np.append(d, zeros)))[:n], solve, True
+
+    def better(self) -> Vector | None:
+        for d, solve, may_go_far in self._directions():
+            trial, gain = self._trial(1e-2 * d, solve)
+            if (
+                gain < 0
+                and may_go_far
+                and self._is_flat
+                and (bent := self._bent(trial, d, solve)) is not None
+            ):
+                return bent
+            is_level, length = gain == 0, 1e-2
+            lengths = LONGER * may_go_far if is_level else SHORTER[: 1 if self._has_size else None]
+            for shorter_or_longer in lengths:
+                if gain > 0 or (is_level and gain < 0):
+                    break
+                trial, gain = self._trial((length := shorter_or_longer) * d, solve)
+            if gain > 0:
+                # A point that is well clear of this one is a better start.
+                for _ in range(40):
+                    further, more = self._trial((length := 3 * length) * d, solve)
+                    if not more > gain or (self._has_size and length > 1):
+                        break
+                    trial, gain = further, more
+                return trial
+        return None
+
+    def _bent(self, trial: Vector, d: Vector, solve: Solve) -> Vector | None:
+        """A better point across d from this one, where a valley may curve away from the line."""
+        point = self._program.point(trial, self._y)
+        if len(d) == 1 or not point.is_defined:
+            return None
+        across = -solve(np.append(point.f[: len(d)], 0 * self._y))[: len(d)]
+        across -= d * inner(across, d / self._size**2) / inner(d, d / self._size**2)
+        if not largest(across / self._size) < 1e-2:
+            return None
+        trial, gain = self._trial(trial + across - self._x, solve)
+        return trial if gain > 0 else None
+
+    def _trial(self, step: Vector, solve: Solve) -> tuple[Vector, float]:
+        """x + step, brought back to the constraints, and its gain: 0 if within x's own error."""
+        program, x, (f, c), n = self._program, self._x, self._values, len(self._x)
+        trial = program.project(x + step)
+        if not largest((trial - x) / self._size) > 0.1 * largest(step / self._size):
+            return trial, -np.inf
+        allowed = 1e-10 * (self._terms.c + absolute(self._at.a) @ np.abs(trial - x))
+        for rounds_left in range(4, -1, -1):
+            found = program.values(trial)
+            drift = np.nan_to_num(c - found.c) * self._firm[n:]
+            if not rounds_left or (np.abs(drift) <= allowed).all():
+                break
+            trial = program.project(trial + solve(np.append(np.zeros(n), drift))[:n])
+        if not (program.infeasibility(found.c) <= program.infeasibility(c) + allowed).all():
+            return trial, -np.inf
+        explained = abs(inner(self._at.f[:n], trial - x)) + inner(
+            np.abs(self._y), np.abs(found.c - c)
+        )
+        gain, error = f - found.f, 2 * explained + 4 * ROUNDING * self._terms.f
+        if gain > error:
+            error += 4 * ROUNDING * program.term_sizes(trial).f
+        return trial, gain if abs(gain) > error else 0.0 if found.is_defined else -np.inf
