@@ -19,7 +19,8 @@ from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.explain.report import write_report
 from pyomo_nsolve.explain.survey import Survey
 from pyomo_nsolve.linalg.arrays import Vector
-from pyomo_nsolve.linalg.shifted import SMALL
+from pyomo_nsolve.linalg.sparse_system import SMALL
+from pyomo_nsolve.linalg.waiting import watched_by
 from pyomo_nsolve.methods.catalogue import run_method
 from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.model.model import Model
@@ -85,7 +86,8 @@ def run_for(options: Options, **reports: Any) -> Run:
 def solve_task(task: Task, method: str, run: Run) -> Stop:
     """The road that every solve takes. The task then holds the solution, or the best point."""
     try:
-        return run_method(method, task, run)
+        with watched_by(task.meter.check_time):
+            return run_method(method, task, run)
     finally:
         task.meter.time_limit = np.inf  # What remains is the report, which must not be cut short.
 
@@ -151,7 +153,8 @@ def solve(
     """Without `explains`, the message has no diagnosis and no notes."""
     pairing = memory.square
     try:
-        task = _task(model, options, meter, memory)
+        with watched_by(meter.check_time):
+            task = _task(model, options, meter, memory)
     except Halt:
         return out_of_time(options, meter, streams)
     log = Log(streams, meter)

@@ -17,6 +17,7 @@ from pyomo_nsolve.ampl.sources import BinarySource, Source, TextSource
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import Graph
+from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import NONE, Model, Objective, Statements, Variables
 from pyomo_nsolve.options.path import decoded
@@ -118,6 +119,7 @@ class NLFile:
         count, goal = self.header.rows, np.array([objective.node] if objective else [], np.intp)
         nodes = np.array([segments.node("CJ", i) for i in range(count)], np.intp)
         graph, (lower, upper) = segments.builder.graph(), segments.bounds("r")
+        graph = with_balanced_products(graph, np.append(nodes, goal))
         k = np.fromiter(segments.complements, np.intp)
         sides, paired = np.array(list(segments.complements.values()), np.intp).reshape(-1, 2).T
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.errors import ModelError
@@ -70,11 +71,13 @@ class Parametric:
             )
         )
 
-    def limit_slopes(self, point: Vector) -> Limits:
+    def limit_slopes(self, point: Vector, is_sparse: bool = False) -> Limits:
         """With a column for each parameter."""
-        slopes = np.zeros((len(self.bounds.outputs) + 1, len(point)))
+        slopes = (csr_array if is_sparse else np.zeros)((len(self.bounds.outputs) + 1, len(point)))
         if len(self.bounds.outputs):
-            slopes[:-1] = self.bounds.jacobian(point).toarray()
+            found = self.bounds.jacobian(point)
+            found.resize(slopes.shape)
+            slopes = found if is_sparse else found.toarray()
         return Limits(*(slopes[source] for source in self.formula))
 
     def leaves(self, points: Vector) -> Vector:

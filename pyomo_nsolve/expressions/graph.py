@@ -11,13 +11,18 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.expressions.operators import CHOICE, DIVISION, POWER, PRODUCT, SQUARE, Operator
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, ranges
+from pyomo_nsolve.linalg.waiting import check_in
 
 SUM = -1
 """The code of sums and leaves; any other code is a place in the graph's list of operators."""
 
 CONSTANT, LINEAR, QUADRATIC, NONLINEAR = range(4)
+
+DEEPEST = 20_000
+"""Each level costs a call of NumPy in every evaluation."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,11 @@ class Graph:
         layers, layer = [], np.flatnonzero(inner & (waiting == 0))
         while len(layer):
             layers.append(layer)
+            if len(layers) > DEEPEST:
+                raise ModelError(
+                    f"An expression is nested more than {DEEPEST:,} operations deep. Give some of "
+                    "its parts variables of their own, each defined by an equation."
+                )
             below = self.children[self.edges_of(layer)]
             below = below[inner[below]]
             np.subtract.at(waiting, below, 1)
@@ -85,6 +95,7 @@ class Graph:
         """In an order of evaluation."""
         groups: list[SumGroup | OperatorGroup] = []
         for layer in reversed(self.layers):
+            check_in()
             codes = self.codes[layer]
             for code in (np.bincount(codes - SUM).nonzero()[0] + SUM).tolist():
                 groups.append(self._group(code, layer[codes == code]))

@@ -20,6 +20,7 @@ from pyomo_nsolve.linalg.arrays import (
     distinct,
     ranges,
 )
+from pyomo_nsolve.linalg.waiting import check_in
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class JacobianPlan:
         waiting = np.stack([np.arange(len(outputs)), np.arange(len(outputs)), outputs])
         finished = []
         for depth, layer in enumerate(graph.layers):
+            check_in()
             ends = level[waiting[2]]
             if ends.max(initial=-1) < 0:
                 break

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_nsolve.expressions.graph import CONSTANT, SUM, Graph, SumGroup
+from pyomo_nsolve.expressions.graph import CONSTANT, SUM, Graph, OperatorGroup, SumGroup
+from pyomo_nsolve.expressions.operators import PRODUCT
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, accumulate
 
 WIDE = 32
@@ -61,8 +62,13 @@ def shared_sums(graph: Graph, outputs: Indices, variables: Indices) -> Indices:
 
 
 def curved_sums(graph: Graph, variables: Indices) -> Indices:
-    """The sums that would fill a block of the Hessian, being arguments of a nonlinear operator."""
-    if len(variables) <= VERY_WIDE or graph.counts[graph.uses > 0].max(initial=0) <= WIDE:
+    """The sums that would fill a block of the Hessian, being arguments of a nonlinear operator.
+
+    The parts of a long product are among them.
+    """
+    if len(variables) <= VERY_WIDE:
+        return np.zeros(0, np.intp)
+    if graph.counts[graph.uses > 0].max(initial=0) <= WIDE and len(graph.layers) < 9:
         return np.zeros(0, np.intp)
     # A factor that is a Param leaves a product linear.
     varies = graph.dependence(variables, np.full(graph.size, np.nan))[0] > CONSTANT
@@ -76,10 +82,25 @@ def curved_sums(graph: Graph, variables: Indices) -> Indices:
             bends = bends | (varies[group.arguments[j]] & varies[group.arguments[k]])
         for argument in group.arguments:
             curved[argument[bends]] = True
-    return _wide_sums(graph, variables, curved, VERY_WIDE)
+    return _wide_sums(graph, variables, curved, VERY_WIDE, _in_long_products(graph) & curved)
 
 
-def _wide_sums(graph: Graph, variables: Indices, eligible: Mask, least: int) -> Indices:
+def _in_long_products(graph: Graph) -> Mask:
+    """The products that are parts of one with more than VERY_WIDE factors."""
+    factors, is_part = np.ones(graph.size), np.zeros(graph.size, bool)
+    groups = [g for g in graph.groups if isinstance(g, OperatorGroup) and g.operator is PRODUCT]
+    for group in groups:
+        factors[group.nodes] = sum(factors[nodes] for nodes in group.arguments)
+    for group in reversed(groups):
+        is_long = is_part[group.nodes] | (factors[group.nodes] > VERY_WIDE)
+        for nodes in group.arguments:
+            is_part[nodes[is_long]] = True
+    return is_part & (factors > 1)
+
+
+def _wide_sums(
+    graph: Graph, variables: Indices, eligible: Mask, least: int, parts: Mask | None = None
+) -> Indices:
     width, lifted = np.zeros(graph.size), np.zeros(graph.size, bool)
     width[variables] = 1
     for group in graph.groups:
@@ -91,6 +112,9 @@ def _wide_sums(graph: Graph, variables: Indices, eligible: Mask, least: int) -> 
             width[group.nodes] = np.where(lift, 1, terms)
         else:
             width[group.nodes] = sum(width[argument] for argument in group.arguments)
+            if parts is not None:
+                wide = group.nodes[parts[group.nodes] & (width[group.nodes] > WIDE)]
+                lifted[wide], width[wide] = True, 1
     return np.flatnonzero(lifted)
 
 

@@ -5,6 +5,8 @@ factored is the Schur complement K - L D^-1 U. The shipments, dispatch and flows
 of an equilibrium model go this way, many times faster than through a general sparse LU.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import (
@@ -23,10 +25,9 @@ from pyomo_nsolve.linalg.factors import Factoriser, SingularMatrix, Solve
 
 
 class Elimination:
-    rest: Factoriser
-    """Factors `complement`; the caller chooses it."""
-
-    def __init__(self, pattern: Matrix, chosen: Mask) -> None:
+    def __init__(
+        self, pattern: Matrix, chosen: Mask, for_rest: Callable[[Matrix], Factoriser]
+    ) -> None:
         rows, columns = row_indices(pattern), pattern.indices
         self._chosen, self._kept = chosen.nonzero()[0], (~chosen).nonzero()[0]
         renumbered = np.where(chosen, chosen.cumsum(), (~chosen).cumsum()) - 1
@@ -48,7 +49,8 @@ class Elimination:
             np.append(columns[self._in_k], columns[self._right]),
             (kept, kept),
         )
-        self.complement = self._assembly.pattern
+        self.rest = for_rest(self._assembly.pattern)
+        self.fill = self.rest.fill + pattern.nnz - len(self._in_k)
 
     def factor(self, data: Vector, free: Mask | None) -> Solve:
         pivots = data[self._in_d]

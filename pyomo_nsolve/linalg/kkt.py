@@ -23,7 +23,7 @@ from pyomo_nsolve.linalg.arrays import (
     with_data,
 )
 from pyomo_nsolve.linalg.factors import SingularMatrix, Solve
-from pyomo_nsolve.linalg.shifted import refine
+from pyomo_nsolve.linalg.iterative import refine
 from pyomo_nsolve.linalg.symmetric import Factors, factoriser, is_dense
 
 

@@ -1,39 +1,13 @@
 """Orders of elimination for a square sparse pattern that includes its diagonal."""
 
 import numpy as np
-from scipy.sparse import csc_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu
 
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, row_counts, row_indices, with_data
 
 
 def _column_counts(pattern: Matrix) -> Indices:
     return np.bincount(pattern.indices, minlength=pattern.shape[0])
-
-
-def minimum_degree(pattern: Matrix) -> Indices:
-    """Minimum degree on A + A', with the dense rows and columns, which choke it, put last."""
-    size = pattern.shape[0]
-    degree = np.maximum(row_counts(pattern), _column_counts(pattern))
-    dense = degree > max(16, 5 * size**0.5, 5 * np.median(degree))
-    sparse = np.flatnonzero(~dense)
-    dominant = np.where(row_indices(pattern) == pattern.indices, 2.0 * size, 1.0)
-    matrix = with_data(pattern, dominant)
-    matrix = csc_array(matrix[sparse][:, sparse] if dense.any() else matrix)
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
-    # SciPy reveals an ordering only through a factorisation: this one drops every entry.
-    rank = spilu(
-        matrix,
-        drop_tol=1.0,
-        fill_factor=1,
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"},
-    ).perm_c
-    return np.append(sparse[np.argsort(rank)], np.flatnonzero(dense))
 
 
 def narrow_band(pattern: Matrix, widest: float) -> Indices | None:

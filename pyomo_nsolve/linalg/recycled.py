@@ -28,11 +28,11 @@ class RecyclingSystem(ShiftedSystem):
     def forget(self) -> None:
         self._old = self._last = None
 
-    def _refined(self, data: Vector, free: Mask | None) -> Solve:
+    def _refined(self, data: Vector, free: Mask | None, weight: Vector | float) -> Solve:
         pattern, old, self._old = self._pattern, self._old, None
         if old is None or not (self.recycles and old[0] is pattern and _is_same(old[1], free)):
             del old  # Frees the old factors before the new ones are made.
-            return self._fresh(data, free)
+            return self._fresh(data, free, weight)
         self._old, matrix, stale = old, with_data(pattern, data), [old[2]]
         fresh: list[Solve] = []
 
@@ -43,14 +43,14 @@ class RecyclingSystem(ShiftedSystem):
                 return x
             if not fresh:
                 stale.clear()
-                fresh.append(owner._fresh(data, free))
+                fresh.append(owner._fresh(data, free, weight))
             return fresh[0](b)
 
         return solve
 
-    def _fresh(self, data: Vector, free: Mask | None) -> Solve:
+    def _fresh(self, data: Vector, free: Mask | None, weight: Vector | float) -> Solve:
         self._old = None
-        solve = super()._refined(data, free)
+        solve = super()._refined(data, free, weight)
         self._old = self._pattern, free, solve
         return solve
 

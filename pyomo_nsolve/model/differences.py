@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from pyomo_nsolve.linalg.arrays import EPSILON, Indices, Matrix, Vector, row_indices, with_data
-from pyomo_nsolve.linalg.shifted import SMALL
+from pyomo_nsolve.linalg.sparse_system import SMALL
 
 
 def column_groups(pattern: Matrix) -> Indices:

@@ -20,7 +20,7 @@ from pyomo_nsolve.expressions.terms import gradient_term_sizes
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector, largest, row_counts
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.linalg.recycled import RecyclingSystem
-from pyomo_nsolve.linalg.shifted import SMALL
+from pyomo_nsolve.linalg.sparse_system import SMALL
 from pyomo_nsolve.model.model import NONE, Model
 from pyomo_nsolve.model.square import Square
 from pyomo_nsolve.problems.meter import Meter

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Matrix, Vector, accumulate
+from pyomo_nsolve.linalg.arrays import Matrix, Vector, accumulate, inner
 from pyomo_nsolve.problems.mcp import MCP
 
 REGULARISATION = 1e-8
@@ -48,9 +48,17 @@ class Barrier:
         """For each bound, its variable's entry, signed so that positive points into the box."""
         return self.side * vector[self.variable]
 
+    def imbalance(self, f: Vector, w: Vector) -> Vector:
+        """The part of F that the forces do not bear."""
+        return f - accumulate(self.variable, self.side * w, len(f))
+
     def linearise(self, jacobian: Matrix, s: Vector, w: Vector) -> None:
         self._s, self._ratio = s, w / s
-        shift = accumulate(self.variable, self._ratio, self._problem.size) + REGULARISATION
+        # It falls with the products, or it would hold back the last steps.
+        proximal = (
+            np.clip(inner(s, w) / len(s), 1e-12, REGULARISATION) if len(s) else REGULARISATION
+        )
+        shift = accumulate(self.variable, self._ratio, self._problem.size) + proximal
         self.solve = self._problem.linear_system.factor(jacobian, shift)
 
     def direction(

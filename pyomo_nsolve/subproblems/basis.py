@@ -7,8 +7,9 @@ while y_j is inside its bounds and that of the identity otherwise; the column of
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, largest, plus_diagonal, ranges
-from pyomo_nsolve.linalg.factors import SingularMatrix, Solve, Sparse, dense_solver
+from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, largest, ranges
+from pyomo_nsolve.linalg.factors import SingularMatrix, Solve, dense_solver
+from pyomo_nsolve.linalg.supernodal import PartialPivoting
 from pyomo_nsolve.linalg.updates import CAPACITY, UpdatedFactors
 
 
@@ -70,8 +71,7 @@ def _by_kernel(matrix: Matrix, in_kernel: Mask) -> Solve:
     if len(kernel) <= 200 or square.nnz > 0.2 * len(kernel) ** 2:
         solve_kernel = dense_solver(square.toarray("C"))
     else:
-        square = plus_diagonal(square, 0.0)
-        solve_kernel = Sparse(square, threshold=0.1).factor(square.data, None)
+        solve_kernel = PartialPivoting(square).factor(square.data, None)
 
     def solve(b: Vector) -> Vector:
         part = solve_kernel(b[kernel])

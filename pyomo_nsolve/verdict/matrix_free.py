@@ -7,14 +7,14 @@ differences along single directions.
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.linalg.factors import Solve
+from pyomo_nsolve.linalg.iterative import gmres
 from pyomo_nsolve.problems.mcp import Equations
 from pyomo_nsolve.verdict.conditions import Conditions, Entries
 
-PROBES, RESTART, CYCLES = 4, 10, 20
+PROBES, STEPS = 4, 30
 
 
 class MatrixFreeConditions(Conditions):
@@ -57,15 +57,12 @@ class MatrixFreeConditions(Conditions):
         return Entries(every, every, self._response(self._unit) / self._unit)
 
     def factor(self, shift: float) -> Solve:
-        size, by_row, n = self.size * self.free, self.free / self.row_size, len(self.x)
+        size, by_row = self.size * self.free, self.free / self.row_size
 
         def product(v: Vector) -> Vector:
             return by_row * self.times(size * v) + shift * v
 
-        operator = LinearOperator((n, n), product, dtype=float)
-        return lambda b: (
-            size * gmres(operator, by_row * b, rtol=1e-4, restart=RESTART, maxiter=CYCLES)[0]
-        )
+        return lambda b: size * gmres(product, np.copy, by_row * b, 1.0, 1e-4, STEPS)[0]
 
     def at(self, x: Vector) -> "MatrixFreeConditions":
         return MatrixFreeConditions(self._problem, x)

@@ -11,7 +11,7 @@ from copy import copy
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import EPSILON, Mask, Vector, largest
-from pyomo_nsolve.linalg.shifted import SMALL
+from pyomo_nsolve.linalg.sparse_system import SMALL
 from pyomo_nsolve.verdict.conditions import SHIFT, Conditions, ratio
 
 SINGULAR = 1e-3 / SHIFT

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pyomo_nsolve.linalg import arrays, ordering
+from pyomo_nsolve.linalg import arrays, ordering, sparse_system, supernodal
 from pyomo_nsolve.linalg.elimination import Elimination
-from pyomo_nsolve.linalg.factors import Banded, Dense, SingularMatrix, Sparse, dense_solver
-from pyomo_nsolve.linalg.iterative import conjugate_gradients
+from pyomo_nsolve.linalg.factors import Banded, Dense, SingularMatrix, dense_solver
+from pyomo_nsolve.linalg.iterative import conjugate_gradients, gmres
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
+from pyomo_nsolve.linalg.supernodal import PartialPivoting, Supernodal
 from pyomo_nsolve.linalg.updates import CAPACITY, UpdatedFactors
 
 
@@ -55,7 +56,8 @@ def test_useless_diagonal_pivots_give_way_to_row_exchanges(diagonal):
 
 
 @pytest.mark.parametrize(
-    "make", [Dense, lambda m: Banded(m, np.arange(300)), lambda m: Sparse(m, 0.1)]
+    "make",
+    [Dense, lambda m: Banded(m, np.arange(300)), lambda m: Supernodal(m, True), PartialPivoting],
 )
 def test_a_zero_row_is_singular(make):
     matrix = sparse.csr_array(shaped("band"))
@@ -68,15 +70,13 @@ def test_elimination_takes_the_shaft_of_an_arrow():
     matrix = sparse.csr_array(dense)
     chosen = ordering.cheap_pivots(matrix)
     assert np.flatnonzero(~chosen).tolist() == [0, 1, 2]
-    step = Elimination(matrix, chosen)
-    step.rest = Dense(step.complement)
+    step = Elimination(matrix, chosen, Dense)
     assert dense @ step.factor(matrix.data, None)(np.ones(300)) == pytest.approx(np.ones(300))
 
 
 def test_orderings():
     arrow, hidden = sparse.csr_array(shaped("arrow")), sparse.csr_array(shaped("hidden band"))
-    order = ordering.minimum_degree(arrow)
-    assert sorted(order) == list(range(300)) and sorted(order[-3:]) == [0, 1, 2]
+    assert Supernodal(arrow, False).fill < 10 * arrow.nnz
     assert ordering.narrow_band(arrow, 24) is None
     order = ordering.narrow_band(hidden, 4)
     assert np.abs(np.subtract(*hidden[order][:, order].nonzero())).max() <= 4
@@ -103,3 +103,30 @@ def test_assembly_adds_repeated_entries_and_the_diagonal_is_stored():
     assert matrix.toarray().tolist() == [[0, 2], [4, 0]]
     assert arrays.plus_diagonal(matrix, 0.0).nnz == 4
     assert arrays.plus_diagonal(matrix, 5.0).toarray().tolist() == [[5, 2], [4, 5]]
+
+
+def test_gmres_needs_one_step_for_each_fault_of_its_preconditioner():
+    dense, b = shaped("scattered"), np.ones(300)
+    rough = dense.copy()
+    rough[[3, 50], [3, 50]] *= 100
+    x, error = gmres(dense.dot, dense_solver(rough), b, 1.0, 1e-12, limit=3)
+    assert error < 1e-10 and dense @ x == pytest.approx(b)
+
+
+def test_superlu_stands_in_where_rslab_is_missing(monkeypatch):
+    monkeypatch.setattr(supernodal, "library", lambda: None)
+    dense, b = shaped("saddle"), np.ones(300)
+    x = ShiftedSystem().factor(sparse.csr_array(dense), 0.5)(b)
+    assert dense @ x + 0.5 * x == pytest.approx(b)
+
+
+def test_faint_entries_are_left_out_of_the_factors_and_not_out_of_the_answer(monkeypatch):
+    monkeypatch.setattr(sparse_system, "COSTLY", 0)
+    monkeypatch.setattr(sparse_system, "MANY", 0)
+    rng, sizes, factor = np.random.default_rng(3), [], Elimination.factor
+    monkeypatch.setattr(Elimination, "factor", lambda *a: sizes.append(len(a[1])) or factor(*a))
+    dense, b = shaped("arrow"), rng.normal(size=300)
+    shift = np.where(rng.random(300) < 0.9, 1e5, 0.0) * (np.arange(300) > 2)
+    x = ShiftedSystem().factor(matrix := sparse.csr_array(dense), shift)(b)
+    assert x == pytest.approx(np.linalg.solve(dense + np.diag(shift), b), abs=1e-6)
+    assert max(sizes, default=0) < 0.5 * matrix.nnz

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array, diags, kronsum
 
-from pyomo_nsolve.linalg.factors import Sparse
 from pyomo_nsolve.linalg.recycled import RecyclingSystem
+from pyomo_nsolve.linalg.sparse_system import SparseSystem
 
 
 @pytest.mark.parametrize(
@@ -16,10 +16,10 @@ def test_factors_are_made_only_when_the_old_ones_do_not_serve(
 ):
     line = diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(40, 40))
     matrix, system, calls = csr_array(kronsum(line, line)), RecyclingSystem(), []
-    b, factor = np.random.default_rng(0).normal(size=1600), Sparse.factor
+    b, factor = np.random.default_rng(0).normal(size=1600), SparseSystem.factor
     system.recycles = True
     system.factor(matrix, 1.0, np.arange(1600) != 0)(b)
-    monkeypatch.setattr(Sparse, "factor", lambda *a: calls.append(1) or factor(*a))
+    monkeypatch.setattr(SparseSystem, "factor", lambda *a: calls.append(1) or factor(*a))
     x = system.factor(matrix, shift, free := np.arange(1600) != held)(b)
     assert (matrix @ x + shift * x)[free] == pytest.approx(b[free], abs=1e-6)
     assert bool(calls) == is_factored

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_nsolve import pipeline
+from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.analysis.parametric import Parametric
 from pyomo_nsolve.analysis.sensitivity.local import Change, Local
 from pyomo_nsolve.analysis.sensitivity.local_equilibrium import Equilibrium
@@ -57,18 +58,23 @@ def is_proportional(direction: Vector, values: Vector) -> bool:
 
 
 def local_model(
-    parametric: Parametric, point: Vector, model: Model, tolerance: float, own: int
+    parametric: Parametric,
+    point: Vector,
+    model: Model,
+    tolerance: float,
+    own: int,
+    is_sparse: bool = False,
 ) -> Local:
     system = System(model, Meter())
     if not system.has_objective:
-        return Equilibrium(parametric, point, system, tolerance, own)
+        return Equilibrium(parametric, point, system, tolerance, is_sparse, own)
     if len(system.conditions):
         raise ModelError(
             f"Model '{model.name}' is an MPEC, and sensitivity is for equilibria and programs. Fix "
             "the leader's variables and deactivate the objective to see how the followers respond, "
             "or use sweep."
         )
-    return Optimum(parametric, point, system, tolerance)
+    return Optimum(parametric, point, system, tolerance, is_sparse)
 
 
 def _refuse_unsolved(local: Local) -> None:
@@ -90,24 +96,50 @@ def _refuse_unsolved(local: Local) -> None:
     )
 
 
-@np.errstate(all="ignore")
-def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
-    """At the model's values. The variables after the first `own` are a game's multipliers."""
-    model, point = parametric.model, parametric.values
-    if (size := len(model.variables.nodes) + len(model.statements.body)) * len(
-        point
-    ) > MOST_ENTRIES:
-        raise ModelError(
-            f"{len(point):,} parameters are too many for a model of this size. Ask for at most "
-            f"{MOST_ENTRIES // size:,} at a time."
-        )
+def _at_solution(parametric: Parametric, tolerance: float, own: int, is_sparse: bool) -> Local:
+    model = parametric.model
     if len(missing := np.flatnonzero(np.isnan(model.variables.value[:own]))):
         names = listed(missing, model.variables.name)
         raise ModelError(
             f"Model '{model.name}' is not solved: no value in Var {names}. Solve it first."
         )
-    local = local_model(parametric, point, model, tolerance, own)
+    local = local_model(parametric, parametric.values, model, tolerance, own, is_sparse)
     _refuse_unsolved(local)
+    return local
+
+
+def most_parameters(model: Model) -> int:
+    """For one table of every derivative."""
+    return max(1, MOST_ENTRIES // (len(model.variables.nodes) + len(model.statements.body)))
+
+
+@np.errstate(all="ignore")
+def by_adjoints(
+    parametric: Parametric, tolerance: float, own: int, outputs: Formulas
+) -> tuple[Vector, Vector] | None:
+    """The outputs' levels and derivatives. None if the solution is not regular and smooth."""
+    local, count = _at_solution(parametric, tolerance, own, True), len(parametric.values)
+    if local.parts_bounds.any() or local.kinks():
+        return None
+    inputs = np.append(parametric.values, local.found.values)
+    gradients, linearised = outputs.jacobian(inputs), local.linearised()
+    through = gradients[:, count:][:, local.system.free]
+    through.resize(through.shape[0], len(local.z))
+    if (found := linearised.adjoint(through)) is None:
+        return None
+    direct = gradients[:, :count] + local.pinned_effects(gradients[:, count:])
+    return outputs(inputs[None])[0], found + direct.toarray()
+
+
+@np.errstate(all="ignore")
+def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
+    """At the model's values. The variables after the first `own` are a game's multipliers."""
+    if (count := len(parametric.values)) > (most := most_parameters(parametric.model)):
+        raise ModelError(
+            f"{count:,} parameters are too many for a model of this size. Ask for at most "
+            f"{most:,} at a time, or name the quantities that you need with outputs=[...]."
+        )
+    local = _at_solution(parametric, tolerance, own, False)
     linearised, has_kink = local.linearised(), local.kinks()
     right, left = linearised.derivatives()
     free = local.change(linearised.free_directions(), moves=False)

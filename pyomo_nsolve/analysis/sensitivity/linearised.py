@@ -20,6 +20,7 @@ import numpy as np
 from scipy.sparse import vstack
 
 from pyomo_nsolve.analysis.sensitivity.least_norm import LeastNorm
+from pyomo_nsolve.analysis.sensitivity.motions import scaled
 from pyomo_nsolve.linalg.arrays import (
     Mask,
     Matrix,
@@ -51,6 +52,18 @@ class Outside:
     is_equation: Mask
 
 
+def _regular(system: ShiftedSystem, matrix: Matrix, free: Mask) -> Solve | None:
+    """None if two steps of inverse iteration show that the free rows are singular."""
+    if not free.any():
+        return np.zeros_like
+    try:
+        solve = system.factor(matrix, SHIFT, free)
+        probe = solve(np.sin(np.arange(1.0, len(free) + 1) ** 2))
+        return solve if largest(solve(probe)) < 0.01 / SHIFT * largest(probe) else None
+    except SingularMatrix:
+        return None
+
+
 class Linearised:
     """In units in which each variable, and each function's response to them all, is 1."""
 
@@ -69,9 +82,9 @@ class Linearised:
         """
         self.side, self.is_weak, self.size = side, is_weak, size
         self.is_held = (side != 0) & ~is_weak
-        self._bound_motion = np.where((side != 0)[:, None], bound_motion, 0.0)
+        self._bound_motion = scaled(side != 0, bound_motion)
         self.jacobian, self.motion = self._scaled(jacobian, motion)
-        self.motion[self.is_held] = 0.0
+        self.motion = scaled(~self.is_held, self.motion)
         self.outside = Outside(*self._scaled(outside.matrix, outside.motion), outside.is_equation)
         self._system = ShiftedSystem()
         self._pieces: dict[bytes, _Piece] = {}
@@ -81,7 +94,7 @@ class Linearised:
         motion = motion + matrix @ self._bound_motion
         response = absolute(matrix) @ (self.size * ~self.is_held)
         factors = 1 / np.where(response > 0, response, 1.0)
-        return rescaled(matrix, factors, self.size * ~self.is_held), motion * factors[:, None]
+        return rescaled(matrix, factors, self.size * ~self.is_held), scaled(factors, motion)
 
     def _piece(self, resting: Mask, tight: Mask) -> "_Piece":
         if (key := resting.tobytes() + tight.tobytes()) not in self._pieces:
@@ -105,6 +118,31 @@ class Linearised:
             found[:, ~is_finite] = np.nan
             sides.append(found * self.size[:, None] + self._bound_motion)
         return sides[0], sides[-1]
+
+    def adjoint(self, gradients: Matrix) -> Vector | None:
+        """The derivatives of functions of z with these gradients, by one transposed solve for each.
+
+        None unless the solution is regular, and what must hold beside the MCP goes on holding.
+        """
+        transposed, free, outside = self.jacobian.T.tocsr(), self.side == 0, self.outside
+        if self.is_weak.any() or (solve := _regular(self._system, transposed, free)) is None:
+            return None
+
+        def effects(gradient: Vector) -> tuple[Vector, Vector]:
+            """With the size of their terms."""
+            weights = np.zeros(len(free))
+            for _ in range(3):
+                weights += solve((gradient - transposed @ weights) * free)
+            return -weights @ self.motion, np.abs(weights) @ abs(self.motion)
+
+        if count := len(outside.is_equation):
+            mixture = 2 + np.sin(np.arange(count) ** 2)
+            change, terms = effects(mixture @ outside.matrix)
+            if not (np.abs(change + mixture @ outside.motion) <= 10 * NOISE * terms).all():
+                return None
+        rows = (gradients[[k]].toarray()[0] for k in range(gradients.shape[0]))
+        found = np.array([effects(g * self.size)[0] + g @ self._bound_motion for g in rows])
+        return found if np.isfinite(found.sum()) else None
 
     def _pivot(self, piece: "_Piece", q: Vector, a: Vector) -> Vector:
         """All wrong entries change at once. After a repeat, only the first does (Murty's rule)."""
@@ -172,19 +210,8 @@ class _Piece:
         self, whole: Linearised, system: ShiftedSystem, resting: Mask, tight: Mask
     ) -> None:
         self._whole, self.resting, self.tight = whole, resting, tight
-        self._square = self._factors(system)
+        self._square = _regular(system, whole.jacobian, ~resting)
         self.is_regular = self._square is not None
-
-    def _factors(self, system: ShiftedSystem) -> Solve | None:
-        """None if two steps of inverse iteration show that the MCP's own rows are singular."""
-        if self.resting.all():
-            return np.zeros_like
-        try:
-            solve = system.factor(self._whole.jacobian, SHIFT, ~self.resting)
-            probe = solve(np.sin(np.arange(1.0, len(self.resting) + 1) ** 2))
-            return solve if largest(solve(probe)) < 0.01 / SHIFT * largest(probe) else None
-        except SingularMatrix:
-            return None
 
     @cached_property
     def _least_norm(self) -> LeastNorm:

@@ -7,6 +7,12 @@ import numpy as np
 
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
 from pyomo_nsolve.analysis.sensitivity.linearised import Linearised
+from pyomo_nsolve.analysis.sensitivity.motions import (
+    Motion,
+    placed,
+    stacked,
+)
+from pyomo_nsolve.analysis.sensitivity.motions import moves as has_motion
 from pyomo_nsolve.expressions.graph import CONSTANT, OperatorGroup
 from pyomo_nsolve.linalg.arrays import (
     Assembly,
@@ -39,8 +45,18 @@ class Walls(NamedTuple):
 
     source: Indices
     sign: Vector
-    limit_motion: Vector
+    limit_motion: Motion
     is_equation: Mask
+
+
+def joined(walls: list[Walls]) -> Walls:
+    source, sign, motion, is_equation = zip(*walls)
+    return Walls(
+        np.concatenate(source),
+        np.concatenate(sign),
+        stacked(list(motion)),
+        np.concatenate(is_equation),
+    )
 
 
 def finite(matrix: Matrix) -> Matrix:
@@ -82,30 +98,44 @@ class Local(ABC):
     """For each entry of z, its statement, or the count of statements plus its variable, or NONE."""
 
     def __init__(
-        self, parametric: Parametric, point: Vector, system: System, tolerance: float
+        self,
+        parametric: Parametric,
+        point: Vector,
+        system: System,
+        tolerance: float,
+        is_sparse: bool,
     ) -> None:
+        """With `is_sparse`, every table with a column for each parameter is sparse."""
+        self.is_sparse = is_sparse
         self.parametric, self.system, self.tolerance = parametric, system, tolerance
-        self.slopes = slopes = parametric.limit_slopes(point)
+        self.slopes = slopes = parametric.limit_slopes(point, is_sparse)
         model, count = system.model, len(point)
         variables, s = model.variables, model.statements
         # A variable whose bounds meet is no unknown of the system, and moves with them.
         is_pinned = ~variables.fixed & (variables.lower == variables.upper)
-        self._pinned = np.flatnonzero(is_pinned & slopes.variable_lower.any(axis=1))
+        self._pinned = np.flatnonzero(is_pinned & has_motion(slopes.variable_lower, axis=1))
         self._used = np.flatnonzero(parametric.nodes != NONE)
         self._count = count
         self.leaves = np.append(parametric.nodes[self._used], variables.nodes[self._pinned])
         """The leaves that move."""
-        meet = s.lower == s.upper
-        self.parts_bounds = (slopes.lower[meet] != slopes.upper[meet]).any(axis=0) | (
-            slopes.variable_lower[is_pinned] != slopes.variable_upper[is_pinned]
-        ).any(axis=0)
+        meet, pinned = np.flatnonzero(s.lower == s.upper), np.flatnonzero(is_pinned)
+        apart = [
+            slopes.upper[meet] - slopes.lower[meet],
+            slopes.variable_upper[pinned] - slopes.variable_lower[pinned],
+        ]
+        self.parts_bounds = has_motion(stacked(apart), axis=0)
         """For each parameter, whether it moves two bounds apart that are now equal."""
         self.x = system.start
 
-    def by_parameter(self, by_leaf: Vector) -> Vector:
-        motion, used = np.zeros((len(by_leaf), self._count)), len(self._used)
-        motion[:, self._used] = by_leaf[:, :used]
-        return motion + by_leaf[:, used:] @ self.slopes.variable_lower[self._pinned]
+    def by_parameter(self, by_leaf: Matrix) -> Motion:
+        by_leaf, used = by_leaf if self.is_sparse else by_leaf.toarray(), len(self._used)
+        direct = placed(self._used, by_leaf[:, :used].T, self._count).T
+        motion = direct + by_leaf[:, used:] @ self.slopes.variable_lower[self._pinned]
+        return motion.tocsr() if self.is_sparse else motion
+
+    def pinned_effects(self, gradients: Matrix) -> Matrix:
+        """On functions with these gradients in the variables, of those whose bounds meet."""
+        return gradients[:, self._pinned] @ self.slopes.variable_lower[self._pinned]
 
     def values(self, d: Vector, moves: bool) -> Vector:
         """The change in all the model's variables for each column of d."""

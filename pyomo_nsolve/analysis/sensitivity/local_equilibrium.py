@@ -12,8 +12,17 @@ from pyomo_nsolve.analysis.sensitivity.local import (
     entries_of,
     finite,
     is_near,
+    joined,
     zero_diagonal,
 )
+from pyomo_nsolve.analysis.sensitivity.motions import (
+    Motion,
+    chosen,
+    placed,
+    scaled,
+    stacked,
+)
+from pyomo_nsolve.analysis.sensitivity.motions import moves as has_motion
 from pyomo_nsolve.analysis.sensitivity.multipliers import multipliers
 from pyomo_nsolve.expressions.function import Function
 from pyomo_nsolve.linalg.arrays import (
@@ -31,10 +40,16 @@ class Equilibrium(Local):
     """z holds the system's variables and then the slacks, as in the formulation that is solved."""
 
     def __init__(
-        self, parametric: Parametric, point: Vector, system: System, tolerance: float, own: int
+        self,
+        parametric: Parametric,
+        point: Vector,
+        system: System,
+        tolerance: float,
+        is_sparse: bool,
+        own: int,
     ) -> None:
         """The variables after the first `own` are a game's multipliers."""
-        super().__init__(parametric, point, system, tolerance)
+        super().__init__(parametric, point, system, tolerance, is_sparse)
         self._task = task = McpTask(system, tolerance)
         self._rows = rows = task.formulation.rows
         size = len(self.x)
@@ -84,14 +99,14 @@ class Equilibrium(Local):
     def _claimed_slopes(self) -> Limits:
         """With the sides exchanged as they are in the pairs."""
         slopes, s = self.slopes, self.system.model.statements
-        swapped = (self._task.pairs.body_row != np.arange(self.system.count))[:, None]
+        swapped = self._task.pairs.body_row != np.arange(self.system.count)
         if not swapped.any():
             return slopes
-        bound = np.where(np.isfinite(s.lower)[:, None], slopes.lower, slopes.upper)
+        bound = chosen(np.isfinite(s.lower), slopes.lower, slopes.upper)
         return slopes._replace(
-            lower=np.where(swapped, slopes.offset, slopes.lower),
-            upper=np.where(swapped, slopes.offset, slopes.upper),
-            offset=np.where(swapped, bound, slopes.offset),
+            lower=chosen(swapped, slopes.offset, slopes.lower),
+            upper=chosen(swapped, slopes.offset, slopes.upper),
+            offset=chosen(swapped, bound, slopes.offset),
         )
 
     def linearised(self) -> Linearised:
@@ -101,29 +116,25 @@ class Equilibrium(Local):
         by_leaf = Function(
             function.graph, values, function.outputs, self.leaves, None, function.unknowns
         )
-        self._motion = motion = self.by_parameter(by_leaf.jacobian(values[self.leaves]).toarray())
+        self._motion = motion = self.by_parameter(by_leaf.jacobian(values[self.leaves]))
 
         stated = rows[(rows.statement != NONE) & (rows.slack == NONE)]
-        k, q = stated.statement, np.zeros((self._width, motion.shape[1]))
-        q[rows.column] = rows.sign[:, None] * motion[rows.source]
-        is_force = (stated.source == pairs.force_row[k])[:, None]
-        q[stated.column] -= stated.sign[:, None] * np.where(
-            is_force, slopes.offset[k], slopes.lower[k]
-        )
+        k, width = stated.statement, self._width
+        limit = chosen(stated.source == pairs.force_row[k], slopes.offset[k], slopes.lower[k])
+        q = placed(rows.column, scaled(rows.sign, motion[rows.source]), width)
+        q = q - placed(stated.column, scaled(stated.sign, limit), width)
 
         side, is_weak, zero = self._activity()
         resting = np.flatnonzero(side)
-        k, bound_motion = self.owner[resting], np.zeros_like(q)
-        limit = np.where(
-            (side[resting] * pairs.slope[k] > 0)[:, None], slopes.lower[k], slopes.upper[k]
-        )
-        shift = np.where((resting < len(self.x))[:, None], motion[pairs.body_row[k]], 0.0)
-        bound_motion[resting] = (limit - shift) / pairs.slope[k, None]
+        k = self.owner[resting]
+        limit = chosen(side[resting] * pairs.slope[k] > 0, slopes.lower[k], slopes.upper[k])
+        shift = scaled(resting < len(self.x), motion[pairs.body_row[k]])
+        bound_motion = placed(resting, scaled(1 / pairs.slope[k], limit - shift), width)
         outside = self._outside(side, bound_motion, zero)
         size = np.maximum(np.abs(self.z), 1)
         return Linearised(self.jacobian, size, q, side, is_weak, bound_motion, outside)
 
-    def _outside(self, side: Vector, bound_motion: Vector, zero: float) -> Outside:
+    def _outside(self, side: Vector, bound_motion: Motion, zero: float) -> Outside:
         """The statements that the MCP leaves out, and the variables' own bounds."""
         system, rows, slopes, found = self.system, self._rows, self.slopes, self.found
         s, is_left = system.model.statements, np.ones(system.count + 1, bool)
@@ -144,10 +155,10 @@ class Equilibrium(Local):
         unlinked = np.setdiff1d(np.arange(len(self.x), self._width), rows.slack)
         bodies, ones = self._task.pairs.body_row[self.owner[unlinked]], np.ones(len(unlinked))
         walls.insert(0, Walls(bodies, ones, 0 * bound_motion[unlinked], ones > 0))
-        source, sign, limit_motion, is_equation = map(np.concatenate, zip(*walls))
+        source, sign, limit_motion, is_equation = joined(walls)
         parts = [entries_of(self._by_variable, source, np.arange(len(source)), sign)]
         parts.append((np.arange(len(unlinked)), unlinked, -ones))
-        motions, count = [sign[:, None] * (self._motion[source] - limit_motion)], len(source)
+        motions, count = [scaled(sign, self._motion[source] - limit_motion)], len(source)
 
         own = len(system.free)
         for way, bound, motion in (
@@ -155,15 +166,12 @@ class Equilibrium(Local):
             (-1.0, system.upper, slopes.variable_upper),
         ):
             j = np.flatnonzero(is_near(self.x[:own], bound[:own], zero))
-            is_its_condition = (side[j] == way) & (motion[system.free[j]] == bound_motion[j]).all(
-                axis=1
-            )
-            j = j[~is_its_condition]
+            j = j[(side[j] != way) | has_motion(motion[system.free[j]] - bound_motion[j], axis=1)]
             parts.append((count + np.arange(len(j)), j, np.full(len(j), way)))
             motions.append(-way * motion[system.free[j]])
             count += len(j)
         is_equation = np.append(is_equation, np.zeros(count - len(source), bool))
-        return Outside(assembled(parts, (count, self._width)), np.vstack(motions), is_equation)
+        return Outside(assembled(parts, (count, self._width)), stacked(motions), is_equation)
 
     def duals(self) -> Vector:
         return marginals(self._task.formulation, self.found)[0]

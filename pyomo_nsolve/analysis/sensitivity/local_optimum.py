@@ -11,14 +11,15 @@ from pyomo_nsolve.analysis.sensitivity.local import (
     assembled,
     finite,
     is_near,
+    joined,
     zero_diagonal,
 )
+from pyomo_nsolve.analysis.sensitivity.motions import chosen, placed, scaled, stacked
 from pyomo_nsolve.analysis.sensitivity.multipliers import multipliers
 from pyomo_nsolve.expressions.function import Function
 from pyomo_nsolve.expressions.graph import CONSTANT
 from pyomo_nsolve.expressions.hessian import HessianPlan
 from pyomo_nsolve.linalg.arrays import (
-    Matrix,
     Vector,
     absolute,
     largest,
@@ -33,9 +34,14 @@ class Optimum(Local):
     """The optimality conditions of a program: z holds x, then a multiplier for each constraint."""
 
     def __init__(
-        self, parametric: Parametric, point: Vector, system: System, tolerance: float
+        self,
+        parametric: Parametric,
+        point: Vector,
+        system: System,
+        tolerance: float,
+        is_sparse: bool,
     ) -> None:
-        super().__init__(parametric, point, system, tolerance)
+        super().__init__(parametric, point, system, tolerance, is_sparse)
         model, function, n = system.model, system.function, len(self.x)
         assert model.objective is not None
         self._sense, self.found = model.objective.sense, assess(system, self.x)
@@ -93,25 +99,20 @@ class Optimum(Local):
         ]
         self.jacobian = assembled([*parts, zero_diagonal(size)], (size, size))
 
-        by_leaf = (
-            _columns_from(hessian, n)[:n],
-            _columns_from(whole.jacobian(values[nodes]), n)[:-1],
-        )
-        q, slopes = self.by_parameter(np.vstack(by_leaf)), self.slopes
+        by_leaf = stacked([hessian[:n, n:], whole.jacobian(values[nodes])[:-1, n:]])
+        q, slopes = self.by_parameter(by_leaf), self.slopes
         statements = slice(n, n + system.count)
         side, is_weak, zero = self._activity()
         is_idle = self._is_idle[: system.count]
         is_weak[statements] &= ~is_idle
-        source, sign, limit, is_equation = map(
-            np.concatenate, zip(*self._statement_walls(is_idle, slopes, zero))
-        )
+        source, sign, limit, is_equation = joined(self._statement_walls(is_idle, slopes, zero))
         nothing = csr_array((len(source), size))
-        outside = Outside(nothing, sign[:, None] * (q[n + source] - limit), is_equation)
-        q[statements] -= np.where(self._at_upper[: system.count, None], slopes.upper, slopes.lower)
-        free, bound_motion = system.free, np.zeros_like(q)
-        bound_motion[: len(free)] = np.where(
-            side[: len(free), None] > 0, slopes.variable_lower[free], slopes.variable_upper[free]
-        )
+        outside = Outside(nothing, scaled(sign, q[n + source] - limit), is_equation)
+        limit = chosen(self._at_upper[: system.count], slopes.upper, slopes.lower)
+        q, free = q - placed(n + np.arange(system.count), limit, size), system.free
+        first = np.arange(len(free))
+        bounds = chosen(side[first] > 0, slopes.variable_lower[free], slopes.variable_upper[free])
+        bound_motion = placed(first, bounds, size)
         scale = np.maximum(np.abs(self.z), 1)
         return Linearised(self.jacobian, scale, q, side, is_weak, bound_motion, outside)
 
@@ -120,9 +121,3 @@ class Optimum(Local):
 
     def change(self, d: Vector, moves: bool = True) -> Change:
         return Change(self.values(d, moves), self._sense * d[len(self.x) :][: self.system.count])
-
-
-def _columns_from(matrix: Matrix, first: int) -> Vector:
-    dense, kept = np.zeros((matrix.shape[0], matrix.shape[1] - first)), matrix.indices >= first
-    dense[row_indices(matrix)[kept], matrix.indices[kept] - first] = matrix.data[kept]
-    return dense

@@ -24,6 +24,7 @@ from pyomo_nsolve.expressions.folding import (
 )
 from pyomo_nsolve.expressions.graph import SUM, Graph
 from pyomo_nsolve.expressions.operators import OPERATORS, Operator
+from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.frontend.reading.arguments import READERS, Arguments, joined, reader_for
 from pyomo_nsolve.frontend.reading.external import external_operator
 from pyomo_nsolve.frontend.reading.identities import Identities, addresses
@@ -122,7 +123,7 @@ class Walker:
         graph, node_of = fold(self._listing(check_time), self._operators)
         self.variable_nodes = node_of[self.variable_nodes].tolist()
         self.parameter_nodes = node_of[self.parameter_nodes].tolist()
-        return graph
+        return with_balanced_products(graph, np.arange(len(self._roots)))
 
     def _listing(self, check_time: Callable[[], None]) -> Listing:
         size, identities = len(self._roots), Identities()

@@ -1,9 +1,12 @@
 """The quantities that an analysis reports: values of Vars and Expressions, and duals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.expression import ScalarExpression
+from pyomo.core.expr.numeric_expr import NumericExpression
 
 from pyomo_nsolve.analysis.sweep.rows import Solution
 from pyomo_nsolve.errors import ModelError
@@ -33,6 +36,31 @@ def duals_by_id(reading: Reading, model: Model, values: Vector, duals: Vector) -
     return {id(statement): dual for statement, dual in entries}
 
 
+class _Unnamed(ScalarExpression):
+    """An expression that is no component, under a name for the tables."""
+
+    def __init__(self, name: str, expr: Any) -> None:
+        super().__init__(expr=expr, name=name)
+        self.construct()
+
+
+def _is_formula(item: Any) -> bool:
+    return isinstance(item, NumericExpression) and not isinstance(item, ComponentBase)
+
+
+def named_outputs(given: Any) -> list[Any]:
+    """Components and names as they are. A dict names its expressions, and others get a number."""
+    if isinstance(given, Mapping) and not isinstance(given, ComponentBase):
+        return [_Unnamed(str(name), expr) for name, expr in given.items()]
+    items = enumerate(flattened(given), 1)
+    return [_Unnamed(f"output {k}", item) if _is_formula(item) else item for k, item in items]
+
+
+def keys_of(output: Any) -> list[Any]:
+    """Its name and the ids by which a user may ask for it."""
+    return [output.name, id(output)] + ([id(output.expr)] if isinstance(output, _Unnamed) else [])
+
+
 class Outputs:
     def __init__(
         self, block: Any, reading: Reading, model: Model, parameters: list[Any], given: Any
@@ -41,8 +69,12 @@ class Outputs:
         inputs = places(parameters + reading.variables) | places(parameters)
         found = (
             member
-            for item in flattened(given)
-            for member in ([item] if id(item) in inputs else members(component(block, item)))
+            for item in named_outputs(given)
+            for member in (
+                [item]
+                if id(item) in inputs or isinstance(item, _Unnamed)
+                else members(component(block, item))
+            )
             if inputs.get(id(member), len(parameters)) >= len(parameters)
         )
         self.components = list({id(member): member for member in found}.values())

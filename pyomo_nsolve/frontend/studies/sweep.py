@@ -19,7 +19,7 @@ from pyomo_nsolve.frontend.garbage import collector_paused
 from pyomo_nsolve.frontend.plugin.session import options_for_many
 from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.frontend.studies import tables
-from pyomo_nsolve.frontend.studies.outputs import Outputs
+from pyomo_nsolve.frontend.studies.outputs import Outputs, keys_of
 from pyomo_nsolve.frontend.studies.parameters import parametric, unused
 from pyomo_nsolve.frontend.studies.scenarios import Scenarios
 from pyomo_nsolve.linalg.arrays import Vector
@@ -31,7 +31,8 @@ _OWN_COLUMNS = "scenario", "status", "regime", "change", "message"
 class Sweep:
     """A table with a row for each scenario, in the order given.
 
-    `table[name]` or `table[component]` is a column, as an array. Its rows iterate as dicts.
+    `table[name]` or `table[component]` is a column, as an array. `table[k]` is a row, as a
+    dict, and the rows iterate.
 
     Attributes:
         parameters: The names of the columns that were varied.
@@ -47,7 +48,8 @@ class Sweep:
         for item, column in zip(self._components, np.ascontiguousarray(numbers.T)):
             name = str(item.name)
             name += f" ({item.ctype.__name__})" * (name in _OWN_COLUMNS)
-            self._name_of[id(item)], self._columns[name] = name, column
+            self._name_of |= dict.fromkeys(keys_of(item)[1:], name)
+            self._columns[name] = column
         self._columns |= own
         self.columns = tuple(self._columns)
         self.parameters = tuple(self._name_of[id(item)] for item in parameters)
@@ -56,7 +58,11 @@ class Sweep:
     def __len__(self) -> int:
         return len(self._columns["status"])
 
-    def __getitem__(self, column: Any) -> Vector:
+    def __getitem__(self, column: Any) -> Any:
+        if isinstance(column, int | np.integer):
+            if not -len(self) <= column < len(self):
+                raise IndexError(f"The table has {len(self):,} rows, and no row {column}.")
+            return {name: cells[[column]].tolist()[0] for name, cells in self._columns.items()}
         name = column if isinstance(column, str) else self._name_of.get(id(column))
         if name not in self._columns:
             raise KeyError(
@@ -98,7 +104,8 @@ def sweep(
             label, a dict of lists, or a DataFrame. An indexed Param takes a dict by index, or one
             number for all its members.
         outputs: The Vars, Expressions and Objectives to record, and the constraints and conditions
-            whose duals to record. By default, the Vars that are not fixed and the Objectives.
+            whose duals to record. Any expression will do, and a dict gives each a name. By default,
+            the Vars that are not fixed and the Objectives.
         executor: A `concurrent.futures` executor or a Dask client. It is left running.
         options: The solver's options. `time_limit` applies to each scenario.
         progress: Whether to show a progress bar. By default, if the sweep takes over a second.

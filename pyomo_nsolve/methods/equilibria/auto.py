@@ -6,12 +6,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Vector, largest
+from pyomo_nsolve.linalg.arrays import Vector, largest, plus_diagonal
+from pyomo_nsolve.linalg.kkt import is_convex
 from pyomo_nsolve.methods.driver import Method, Run
 from pyomo_nsolve.methods.equilibria.attempt import after_replies, attempt, finish
 from pyomo_nsolve.methods.equilibria.blocks import by_blocks
 from pyomo_nsolve.methods.equilibria.crash import CRASH
-from pyomo_nsolve.methods.equilibria.interior import INTERIOR, WARM_INTERIOR
+from pyomo_nsolve.methods.equilibria.interior import CAREFUL_INTERIOR, INTERIOR, WARM_INTERIOR
 from pyomo_nsolve.methods.equilibria.least_squares import LEAST_SQUARES
 from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.equilibria.path_search import PATH_SEARCH, path_search
@@ -42,7 +43,18 @@ def _newton_methods(stage: Stage) -> list[Method]:
 
 def _escape(stage: Stage) -> Method:
     """For a problem that is not monotone."""
-    return LEMKE if stage.problem.is_linear else PROXIMAL
+    return LEMKE if stage.problem.is_linear and not _is_large_and_monotone(stage) else PROXIMAL
+
+
+def _is_large_and_monotone(stage: Stage) -> bool:
+    """Of a linear problem. Pivots would take longer than any other way."""
+    problem = stage.problem
+    if not problem.is_linear or problem.size <= FEW:
+        return False
+    matrix = problem.jacobian(stage.start.x)
+    symmetric = (matrix + matrix.T).tocsr()
+    symmetric.sort_indices()
+    return is_convex(plus_diagonal(symmetric, 1e-12 * largest(matrix.data)))
 
 
 class Strategies:
@@ -106,12 +118,14 @@ class Strategies:
     def escape(self) -> Attempts:
         if self.balanced is not None:
             yield PROXIMAL, self.balanced.scaled
+        if _is_large_and_monotone(self.given):
+            yield CAREFUL_INTERIOR, self.given.scaled
         yield _escape(self.given), self.given.scaled
 
     def without_guards(self) -> Attempts:
         if self.task.has_guards and Stop.REJECTED in self.stops:
-            stage = self.task.stage(self.task.start, guarded=False).scaled
-            yield from ((method, stage) for method in (*_newton_methods(stage), _escape(stage)))
+            stage = self.task.stage(self.task.start, guarded=False)
+            yield from ((m, stage.scaled) for m in (*_newton_methods(stage), _escape(stage)))
 
     def blocks(self) -> Attempts:
         yield by_blocks(self._solve_block), self.given

@@ -9,14 +9,18 @@ departures suit equilibrium models, whose parts differ in size by decades:
   times as far, and those few stop short.
 - A step is shortened by the error that F's curvature causes in x, not by a merit function, which
   would depend on the scale of each row (Deuflhard's natural monotonicity test).
+
+The careful form has neither of the first two, and one length for both steps. That is the textbook
+method, for a monotone linear problem on which the bold one has failed.
 """
 
 from functools import partial
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Matrix, Vector, absolute, accumulate, inner, largest, norm
+from pyomo_nsolve.linalg.arrays import Matrix, Vector, inner, largest, norm
 from pyomo_nsolve.methods.driver import Method, Step, Steps
+from pyomo_nsolve.methods.equilibria.interior_starts import cold_start, spread_out, warm_start
 from pyomo_nsolve.problems.mcp import MCP, Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.active_set import ActiveSet
@@ -25,73 +29,22 @@ from pyomo_nsolve.subproblems.barrier import REGULARISATION, Barrier, Direction,
 BOLDNESS = 5
 """How many times as far as the nearest bound allows a step may go."""
 
-WARM_PRODUCT = 1e-6
-"""The least s w of a warm start, in units in which each variable and function is of size one."""
+WIDTHS = 0.2, 0.6, 6.0
+"""After a short step it starts afresh, further inside the bounds each time."""
 
-
-def _well_inside(problem: MCP, point: Point, jacobian: Matrix) -> tuple[Point, Vector]:
-    """The start, and how far it was kept from the bounds. The user's own interior values stay."""
-    x = point.x
-    gap = np.minimum(x - problem.lower, problem.upper - x)
-    distance = np.where(problem.is_linear | (gap <= 1e-9), 1.0, np.minimum(gap, 1))
-    distance *= max(1.0, float(np.median(np.abs(x[x != 0])))) if x.any() else 1.0
-    for _ in range(20):
-        room = np.minimum(distance, (problem.upper - problem.lower) / 2)
-        inside = problem.at(np.clip(x, problem.lower + room, problem.upper - room))
-        expected = jacobian @ (inside.x - x)
-        if largest(inside.f - point.f - expected) <= 100 * (
-            1 + largest(point.f) + largest(expected)
-        ):
-            break
-        distance /= 4
-    return inside, room * np.isfinite(gap)
-
-
-def _first_forces(
-    problem: MCP, barrier: Barrier, point: Point, room: Vector
-) -> tuple[Vector, Vector]:
-    """Forces of the size of their functions' terms, partly centred; and the path's weights."""
-    s, size = barrier.slacks(point.x), np.maximum(np.abs(point.x), room)
-    if not len(s):
-        return s, s
-    terms = (np.abs(point.f) + absolute(problem.jacobian(point.x)) @ size)[barrier.variable]
-    products = terms * np.minimum(s, np.maximum(size[barrier.variable], 1)) + 1e-8
-    weights = products ** (0.5 if problem.is_linear else 0.75)
-    return weights * np.exp(np.log(products / weights).mean()) / s, weights / weights.mean()
-
-
-def _cold_start(problem: MCP, barrier: Barrier, point: Point) -> tuple[Point, Vector, Vector]:
-    point, room = _well_inside(problem, point, problem.jacobian(point.x))
-    if not point.is_defined:
-        return point, room, room
-    return point, *_first_forces(problem, barrier, point, room)
-
-
-def _warm_start(problem: MCP, barrier: Barrier, point: Point) -> tuple[Point, Vector, Vector]:
-    """From near a solution: the smaller of each slack and force is raised to a small product."""
-    x, f = point
-    j, mu = barrier.variable, WARM_PRODUCT
-    slope = ActiveSet(problem, point, problem.jacobian(x)).slope
-    size = np.maximum(np.abs(x), 1.0)[j]
-    s = np.maximum(barrier.slacks(x), 0.0) / size
-    w = np.maximum(barrier.inward(f), 0.0) / (slope[j] * size)
-    room = np.minimum(mu / np.maximum(w, mu**0.5) * size, (problem.upper - problem.lower)[j] / 3)
-    inside = x + accumulate(j, barrier.side * np.maximum(room - s * size, 0.0), problem.size)
-    point = problem.at(inside)
-    s = barrier.slacks(point.x)
-    w = np.maximum(w, mu * size / s) * slope[j] * size
-    weights = (s * w) ** 0.5
-    return point, w, weights / weights.mean() if len(j) else weights
+LAG = 1e-6
+"""On a linear problem mu may fall only so far ahead of the infeasibility."""
 
 
 def _corrected_direction(
-    barrier: Barrier, f: Vector, s: Vector, w: Vector, weights: Vector, mu: float
+    barrier: Barrier, f: Vector, s: Vector, w: Vector, weights: Vector, mu: float, floor: float
 ) -> tuple[Direction, float, float, float]:
     """With the longest steps for s and w, and the share of the way to a bound that they go."""
     predictor = barrier.direction(f, 0.0, w)
     reach = min(1.0, longest_step(s, predictor.s), longest_step(w, predictor.w))
     mu_reached = inner(s + reach * predictor.s, w + reach * predictor.w) / max(len(s), 1)
     sigma = min(max(min(mu_reached / mu, 1.0) ** 3, 1e-4), 0.3)
+    sigma = max(sigma, min(floor / mu, 0.9))
     target, share = sigma * mu * weights, max(0.9, 1 - sigma) if reach > 0.9 else 0.9
 
     def lengths(d: Direction) -> tuple[float, float]:
@@ -140,29 +93,41 @@ def _crossover(problem: MCP, point: Point, jacobian: Matrix) -> Point | None:
     return trial if problem.residual(trial) < 0.1 * problem.residual(point) else None
 
 
-def interior(problem: MCP, point: Point, warm: bool = False) -> Steps:
+def interior(problem: MCP, point: Point, warm: bool = False, careful: bool = False) -> Steps:
     barrier = Barrier(problem)
-    point, w, weights = (_warm_start if warm else _cold_start)(problem, barrier, point)
+    point, w, weights = (warm_start if warm else cold_start)(problem, barrier, point)
     if not point.is_defined:
         return Stop.UNDEFINED
-    s = barrier.slacks(point.x)
-    jammed, merit, least_mu = 0, np.inf, np.inf
+    s, widths = barrier.slacks(point.x), [] if warm or not len(w) else list(WIDTHS)
+    jammed, merit, least, pace = 0, np.inf, np.full(2, np.inf), None
+    weights = np.ones(len(w)) if careful else weights
     while jammed < 5:
         jacobian, mu = problem.jacobian(point.x), inner(s, w) / max(len(s), 1) + 1e-300
+        infeasibility = largest(barrier.imbalance(point.f, w)) if problem.is_linear else 0.0
+        pace = pace or mu / (infeasibility or np.inf)
         barrier.linearise(jacobian, s, w)
-        d, primal, dual, share = _corrected_direction(barrier, point.f, s, w, weights, mu)
-        primal, dual = min(1.0, BOLDNESS * primal), min(1.0, BOLDNESS * dual)
+        floor = LAG * pace * infeasibility
+        d, primal, dual, share = _corrected_direction(barrier, point.f, s, w, weights, mu, floor)
+        if careful:
+            primal = dual = min(primal, dual)
+        else:
+            primal, dual = min(1.0, BOLDNESS * primal), min(1.0, BOLDNESS * dual)
         trial, length = _move(problem, barrier, point, d.x, primal, share)
         if trial is None:
             return Stop.SEARCH_FAILED
         point, s = trial, np.maximum(s + length * d.s, (1 - share) * s)
         w = np.maximum(w + (dual if length == primal else min(dual, length)) * d.w, (1 - share) * w)
-        # Where F pushes harder than w, raising w removes residual at no cost.
-        w = np.maximum(w, np.minimum(barrier.inward(point.f), 3 * w))
-        if gains := 1e-12 < mu < 0.8 * least_mu:
-            least_mu = mu
-        jammed = jammed + 1 if length < 1e-2 else 0
-        yield Step(point, f"step {length:.2g}, mu {mu:.1e}", gains)
+        if not careful:  # Where F pushes harder than w, raising w removes residual at no cost.
+            w = np.maximum(w, np.minimum(barrier.inward(point.f), 3 * w))
+        measures = np.array([mu, infeasibility])
+        gains = (measures > 1e-12) & (measures < 0.8 * least)
+        least, jammed = np.where(gains, measures, least), jammed + 1 if length < 1e-2 else 0
+        note = f"step {length:.2g}, mu {mu:.1e}"
+        is_blocked = length == primal < 0.15 and len(widths) > 0
+        if is_blocked and (wide := spread_out(problem, barrier, point, w, widths.pop(0))):
+            (point, w), weights, least, pace = wide, np.ones(len(w)), least + np.inf, None
+            s, note = barrier.slacks(point.x), f"{note}, then away from the bounds"
+        yield Step(point, note, bool(gains.any()))
         # At a degenerate solution the residual falls only as the square root of mu.
         previous, merit = merit, problem.merit(point)
         if merit > 0.05 * previous and (end := _crossover(problem, point, jacobian)) is not None:
@@ -171,4 +136,5 @@ def interior(problem: MCP, point: Point, warm: bool = False) -> Steps:
 
 
 INTERIOR = Method("interior", interior, patience=15, iterations=200)
+CAREFUL_INTERIOR = Method("interior", partial(interior, careful=True), patience=40, iterations=400)
 WARM_INTERIOR = Method("interior", partial(interior, warm=True), patience=5, iterations=25)

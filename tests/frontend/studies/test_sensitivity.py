@@ -341,3 +341,50 @@ def test_names_stay_text_in_a_csv_file(tmp_path):
     with open(tmp_path / "table.csv", newline="", encoding="utf-8") as file:
         rows = list(csv.reader(file, quoting=csv.QUOTE_NONNUMERIC))
     assert rows == [["", "'=1+1"], ["'=2+2", pytest.approx(-3)]]
+
+
+def many_markets(form, n=40):
+    m = pyo.ConcreteModel()
+    m.tax = pyo.Param(range(n), initialize=lambda m, i: 0.1 * i, mutable=True)
+    m.most = pyo.Param(range(n), initialize=lambda m, i: 1.01 + i % 5, mutable=True)
+    m.q = pyo.Var(range(n), initialize=1)
+    total = sum(m.q.values()) / n
+    if form == "program":
+        for i, q in m.q.items():
+            q.bounds = 0, m.most[i]
+        cost = sum((m.tax[i] - 6) * q + q**2 for i, q in m.q.items())
+        m.cost = pyo.Objective(expr=cost + n * total**2 / 2)
+    else:
+
+        @m.Complementarity(range(n))
+        def offer(m, i):
+            return complements(
+                pyo.inequality(0, m.q[i], m.most[i]), m.tax[i] + 2 * m.q[i] + total - 6
+            )
+
+    m.revenue = pyo.Expression(expr=sum(m.tax[i] * q for i, q in m.q.items()))
+    pyo.assert_optimal_termination(pyo.SolverFactory("nsolve").solve(m))
+    return m
+
+
+@pytest.mark.parametrize("form", ["conditions", "program"])
+def test_a_few_outputs_cost_a_few_solves_and_agree_with_the_whole_table(form, monkeypatch):
+    m = many_markets(form)
+    whole, gap = sensitivity(m, [m.tax, m.most]), m.q[1] ** 2 - m.q[5]
+    monkeypatch.setattr("pyomo_nsolve.frontend.studies.sensitivity.derivatives", None)
+    few = sensitivity(m, [m.tax, m.most], outputs=[m.revenue, gap, m.q[0]])
+    for p in [*m.tax.values(), *m.most.values()]:
+        assert few[m.revenue, p] == pytest.approx(whole[m.revenue, p], abs=1e-9)
+        expected = 2 * m.q[1].value * whole[m.q[1], p] - whole[m.q[5], p]
+        assert few[gap, p] == few["output 2", p] == pytest.approx(expected, abs=1e-9)
+    assert few["q[0]", m.most[0]] == 1 and few.to_frame().shape == (3, 80)
+    with pytest.raises(KeyError, match="not among the outputs"):
+        few[m.q[3], m.tax[0]]
+
+
+def test_outputs_at_a_kink_have_two_sides():
+    m = many_markets("conditions", 5)
+    m.most[4] = m.q[4].value
+    with pytest.warns(UserWarning, match="directional"):
+        s = sensitivity(m, [m.tax, m.most], outputs={"twice": 2 * m.q[4]})
+    assert [s["twice", m.most[4]], s.left["twice", m.most[4]]] == pytest.approx([0, 2])

@@ -404,3 +404,11 @@ def test_an_error_in_a_callback_costs_one_row():
     table = sweep(with_callback(lambda p: {0: 0, 2: 0}[p]), {"p": range(3)})
     assert list(table["status"]) == ["solved", "failed", "solved"]
     assert "KeyError" in table["message"][1]
+
+
+def test_an_output_may_be_any_expression_and_a_row_has_a_number():
+    m = program()
+    table = sweep(m, {"budget": [1.2, 2.0]}, outputs={"spent": m.x[1] + 2 * m.x[2]})
+    assert table["spent"] == pytest.approx([1.2, 2.0])
+    assert table[-1] == list(table)[1] and table[0]["budget"] == 1.2
+    assert sweep(m, {"budget": [2.0]}, outputs=[half := m.x[1] / 2])[half] == pytest.approx([0.5])

@@ -1,0 +1,132 @@
+"""A large sparse system, factored in the quickest way that serves and then solved by GMRES.
+
+The ways, in order: without its faint entries, if its factors are costly; with its pivots near the
+diagonal; and with rows exchanged, which needs a new analysis whenever the values change much.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from pyomo_nsolve.linalg.arrays import (
+    Mask,
+    Matrix,
+    Vector,
+    absolute,
+    norm,
+    row_counts,
+    row_indices,
+    with_data,
+)
+from pyomo_nsolve.linalg.elimination import Elimination
+from pyomo_nsolve.linalg.factors import Banded, Dense, Factoriser, SingularMatrix, Solve
+from pyomo_nsolve.linalg.iterative import gmres
+from pyomo_nsolve.linalg.ordering import cheap_pivots, narrow_band
+from pyomo_nsolve.linalg.supernodal import PartialPivoting, sparse_lu
+from pyomo_nsolve.linalg.thinning import Feedback, Part
+
+SMALL = 100
+"""Up to this many unknowns, a dense LU is quickest."""
+
+COSTLY, MANY = 10, 2_000_000
+"""Factors are worth thinning with so many times the entries of the matrix, and so many in all."""
+
+FAINT = 2.0
+"""The feedback that a long row may lose in all."""
+
+ACCURACY, USABLE = 1e-10, 1e-5
+"""Of residuals, relative to the right side: the goal, and the most before the next way is tried."""
+
+LEAST_PIVOT = 1e-8
+"""Beside its row. A smaller one on the diagonal would cost more than half of the digits."""
+
+
+def dense_or_banded(pattern: Matrix) -> Factoriser | None:
+    size = pattern.shape[0]
+    if size <= SMALL or pattern.nnz > 0.2 * size * size:
+        return Dense(pattern)
+    order = narrow_band(pattern, widest=24)
+    return None if order is None else Banded(pattern, order)
+
+
+def _with_diagonal_pivots(pattern: Matrix) -> Factoriser:
+    chosen = cheap_pivots(pattern)
+    columns = np.bincount(pattern.indices, minlength=len(chosen))
+    products = ((row_counts(pattern) - 1) * (columns - 1))[chosen].sum()
+    if chosen.mean() < 0.4 or products > 8 * pattern.nnz:
+        return sparse_lu(pattern, exchanges=False)
+    return Elimination(
+        pattern, chosen, lambda rest: dense_or_banded(rest) or _with_diagonal_pivots(rest)
+    )
+
+
+class SparseSystem:
+    """For one pattern, which stores its whole diagonal."""
+
+    def __init__(self, pattern: Matrix) -> None:
+        self._pattern, self._fast = pattern, _with_diagonal_pivots(pattern)
+        self._diagonal = np.flatnonzero(row_indices(pattern) == pattern.indices)
+        is_costly = self._fast.fill > max(COSTLY * pattern.nnz, MANY)
+        self._feedback = Feedback(pattern) if is_costly else None
+        self._thinned = Part(pattern, _with_diagonal_pivots)
+        self._stable = Part(pattern, partial(sparse_lu, exchanges=True))
+        self._failures = Counter[tuple[str, bool]]()
+
+    def _with_firm_diagonal(self, data: Vector, share: float) -> Vector:
+        firm, diagonal = data.copy(), data[self._diagonal]
+        least = share * np.maximum.reduceat(np.abs(data), self._pattern.indptr[:-1])
+        firm[self._diagonal] = np.copysign(np.maximum(np.abs(diagonal), least), diagonal)
+        return firm
+
+    def _ways(self, data: Vector, free: Mask | None) -> Iterator[tuple[str, Callable[[], Solve]]]:
+        # The system of an active set is often singular but for its shift, so needs more.
+        firm = self._with_firm_diagonal(data, LEAST_PIVOT * (1 if free is None else 10))
+        if self._feedback is not None:
+            strength = self._feedback(firm)
+            if (needed := strength > FAINT).mean() < 0.85:
+                yield "thinned", partial(self._thinned.factor, firm, needed, strength > 0.3 * FAINT)
+        yield "diagonal", partial(self._fast.factor, firm, free)
+        if self._stable.fits(nonzero := data != 0):
+            yield "matched", partial(self._stable.factor, data, nonzero)
+        self._stable.forget()
+        yield "", partial(self._stable.factor, data, nonzero)
+        if self._fast.fill < MANY:
+            yield "", partial(PartialPivoting(self._pattern).factor, data, free)
+
+    def _solvers(self, data: Vector, free: Mask | None) -> Iterator[tuple[Solve, float]]:
+        """Each with the accuracy to ask of it. A way that failed twice running is passed over."""
+        for name, factor in self._ways(data, free):
+            key = name, free is None
+            if name and self._failures[key] >= 2:
+                continue
+            before, self._failures[key] = self._failures[key], 0
+            with suppress(SingularMatrix):
+                yield factor(), 0.1 * USABLE if name == "thinned" else ACCURACY
+            self._failures[key] = before + 1
+
+    def factor(self, data: Vector, free: Mask | None, weight: Vector | float) -> Solve:
+        """`weight` is that of each row's residual."""
+        matrix, solvers = with_data(self._pattern, data), self._solvers(data, free)
+        if (first := next(solvers, None)) is None:
+            raise SingularMatrix
+        current = first
+
+        def is_usable(x: Vector, error: float, b: Vector) -> bool:
+            if error <= USABLE or not error <= 1e-2:
+                return error <= USABLE
+            rounding = 1e-14 * norm(weight * (absolute(matrix) @ np.abs(x)))
+            return error * norm(weight * b) <= rounding
+
+        def solve(b: Vector) -> Vector:
+            nonlocal current
+            x, error = gmres(matrix.dot, current[0], b, weight, current[1], 30)
+            while not is_usable(x, error, b) and (following := next(solvers, None)) is not None:
+                other, left = gmres(matrix.dot, following[0], b, weight, following[1], 30)
+                if left < error or np.isnan(error):
+                    x, error, current = other, left, following
+            return x
+
+        return solve

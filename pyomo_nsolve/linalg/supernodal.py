@@ -1,0 +1,114 @@
+"""General sparse factorisations: rslab's supernodal ones, and SuperLU as the last resort.
+
+rslab orders by minimum degree, and by nested dissection too where the work would be large. It has
+no wheel for Windows on Arm, where SuperLU does all the work.
+"""
+
+import os
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, with_data
+from pyomo_nsolve.linalg.factors import Factoriser, SingularMatrix, Solve
+from pyomo_nsolve.linalg.waiting import patiently
+
+T = TypeVar("T")
+
+LARGE = 300_000
+"""From so many entries in the factors on, the work is shared out and can be interrupted."""
+
+
+@cache
+def library() -> Any:
+    """rslab, or None where it is not installed."""
+    try:
+        import rslab
+    except ImportError:
+        return None
+    rslab.set_log_level("off")
+    return rslab
+
+
+def _threads(fill: int) -> int | None:
+    """None leaves it to rslab. The variable that limits BLAS's threads limits these too."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return 1 if fill < 4 * LARGE else int(allowed) if allowed.isdigit() else None
+
+
+def _run(work: Callable[[], T], fill: int, cancel: Callable[[], None] = lambda: None) -> T:
+    try:
+        return work() if fill < LARGE else patiently(work, cancel)
+    except RuntimeError:
+        raise SingularMatrix from None
+
+
+class Analysis:
+    """rslab's order and supernodes for the pattern of a matrix in CSC form."""
+
+    def __init__(self, matrix: Matrix, path: str, **settings: Any) -> None:
+        work = partial(
+            library().analyze,
+            matrix,
+            path=path,
+            threads=_threads(10 * matrix.nnz),
+            race_candidates=["amd"],
+            race_nd_min_n=2000,
+            race_nd_min_work=50_000_000,
+            solve_par_min_work=2**60,  # A pool of threads would not survive a fork.
+            **settings,
+        )
+        self._symbolic = _run(work, 10 * matrix.nnz)
+        self.fill: int = self._symbolic.factor_nnz
+
+    def factor(self, data: Vector) -> Any:
+        if not np.isfinite(data.sum()):
+            raise SingularMatrix
+        flag, threads = library().Interrupt(), _threads(self.fill)
+        work = partial(self._symbolic.factor, data, interrupt=flag, threads=threads)
+        return _run(work, self.fill, flag.cancel)
+
+
+class Supernodal:
+    """With `exchanges`, rows are first matched to columns by the values that `matrix` holds.
+
+    Without, the pivots stay near the diagonal, and a vanishing one is raised.
+    """
+
+    def __init__(self, matrix: Matrix, exchanges: bool) -> None:
+        places = csc_array(with_data(matrix, np.arange(matrix.nnz)))
+        self._by_column = places.data
+        self._analysis = Analysis(
+            with_data(places, matrix.data[places.data]),
+            "lu",
+            matching=exchanges,
+            delayed_pivots=exchanges,
+            preconditioner=None if exchanges else 1e-20,
+        )
+        self.fill = self._analysis.fill
+
+    def factor(self, data: Vector, free: Mask | None) -> Solve:
+        return self._analysis.factor(data[self._by_column]).solve
+
+
+class PartialPivoting:
+    """SuperLU, in an order of columns that bounds the fill whatever rows are exchanged."""
+
+    def __init__(self, pattern: Matrix) -> None:
+        self._pattern, self.fill = pattern, pattern.nnz
+
+    def factor(self, data: Vector, free: Mask | None) -> Solve:
+        from scipy.sparse.linalg import splu
+
+        matrix = csc_array(with_data(self._pattern, data))
+        matrix.eliminate_zeros()
+        matrix.indices = matrix.indices.astype(np.intc)
+        matrix.indptr = matrix.indptr.astype(np.intc)
+        return _run(partial(splu, matrix, diag_pivot_thresh=0.1), 10 * matrix.nnz).solve
+
+
+def sparse_lu(matrix: Matrix, exchanges: bool) -> Factoriser:
+    return PartialPivoting(matrix) if library() is None else Supernodal(matrix, exchanges)
