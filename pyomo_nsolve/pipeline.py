@@ -98,14 +98,15 @@ def _solves(tolerance: float, model: Model, meter: Meter) -> bool:
     return solve_task(task, "auto", Run(tolerance)) is Stop.CONVERGED
 
 
-def _findings(task: ModelTask, stop: Stop, options: Options) -> list[Finding]:
+def _findings(case: Case, options: Options) -> list[Finding]:
+    task, stop = case.task, case.stop
     if not task.is_defined or stop is Stop.TIME_LIMIT:
         return []
     if stop is Stop.ITERATION_LIMIT and options.iteration_limit < diagnosis.ITERATIONS:
         return []  # The user wanted little work done.
     if task.clash is None and options.method != "auto":
         task.is_proven_infeasible()
-    return diagnosis.diagnose(Case(task, stop), options.method, partial(_solves, task.tolerance))
+    return diagnosis.diagnose(case, options.method, partial(_solves, task.tolerance))
 
 
 def _guarded(explain: Callable[[], list[T]]) -> list[T]:
@@ -131,12 +132,14 @@ def _message(
             system.meter = Meter()
             # One more factorisation would show in the time of a solve that had so little to do.
             searches = not is_repeat and (meter.iterations > 0 or len(task.start) <= SMALL)
+            explains = explains and task.adopted is None
             remarks = _guarded(lambda: list(notes(task, searches))) if explains else []
             return "\n".join([messages.success(task, ran), *remarks])
         system.meter = diagnosis.allowance(options.time_limit, meter.seconds)
-        findings = _guarded(partial(_findings, task, stop, options)) if explains else []
+        case = Case(task, stop)
+        findings = _guarded(partial(_findings, case, options)) if explains else []
         system.meter = Meter()
-        return messages.failure(Case(task, stop), ran, findings)
+        return messages.failure(case, ran, findings)
     finally:
         system.meter = meter
 

@@ -14,6 +14,8 @@ from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.tasks.classification import without_objective
 from pyomo_nsolve.tasks.model_task import ModelTask
 
+_FAULTS = Stop.REJECTED, Stop.UNBOUNDED, Stop.LOCALLY_INFEASIBLE
+
 
 class Case:
     def __init__(self, task: ModelTask, stop: Stop | None = None) -> None:
@@ -22,7 +24,17 @@ class Case:
         s = self.model.statements
         self.own: Indices = variable_at(self.model, np.where(s.is_condition, s.body, NONE))
         """The variable that is each condition's body, or NONE."""
-        self.is_proven = task.clash is not None
+        self.is_examined = False
+        """Whether a diagnosis has looked for every kind of cause."""
+
+    @property
+    def is_proven(self) -> bool:
+        return self.task.clash is not None
+
+    @property
+    def is_at_fault(self) -> bool:
+        """Whether the failure itself points to the model, and not only to the search."""
+        return self.is_proven or self.stop in _FAULTS
 
     @cached_property
     def rows(self) -> Families:

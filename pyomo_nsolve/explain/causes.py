@@ -68,7 +68,7 @@ def fixed_variables(case: Case) -> Iterator[Cause]:
     is_numeraire = has_condition & (variables.value == 1)
     is_origin = ~has_condition & (variables.value == 0) & np.isinf(variables.lower)
     weight = 1 + against + 0.5 * case.troubled + np.where(has_condition, 1.0, 0.5 * is_odd)
-    if s.is_equation[case.task.surplus].any():
+    if has_spare_row := s.is_equation[case.task.surplus].any():
         weight += 0.75 * (is_odd & ~has_condition)  # An equation has lost its variable.
     weight -= 0.6 * is_origin
     if np.count_nonzero(is_numeraire & variables.fixed) == 1:
@@ -83,7 +83,9 @@ def fixed_variables(case: Case) -> Iterator[Cause]:
                 "unfix the variable."
             )
         repair = partial(repairs.unfixed, case.model, one(j))
-        yield Cause(weight[j], text, repair, "with it unfixed", bool(weight[j] >= 2))
+        is_telling = (has_condition[j] and not is_numeraire[j]) or (is_odd[j] and has_spare_row)
+        stands = bool(weight[j] >= 2)
+        yield Cause(weight[j], text, repair, "with it unfixed", stands, False, not is_telling)
 
 
 def second_conditions(case: Case) -> Iterator[Cause]:
@@ -129,7 +131,13 @@ def own_bounds(case: Case) -> Iterator[Cause]:
             "so can earn no rent. Write them into it: complements(inequality(lower, x, upper), f)."
         )
         repair = partial(repairs.bounds_moved, model, j[is_tighter], k[is_tighter])
-        yield Cause(0.75 + weight[i], text, repair, "with such bounds in their conditions")
+        yield Cause(
+            0.75 + weight[i],
+            text,
+            repair,
+            "with such bounds in their conditions",
+            is_circumstantial=True,
+        )
     resting &= ~variables.fixed & (case.conditions_on == 0) & case.troubled
     if len(held := np.flatnonzero(resting)):
         is_lower = best.values[held] <= variables.lower[held] + 1e-6
@@ -138,7 +146,7 @@ def own_bounds(case: Case) -> Iterator[Cause]:
             "hold. Relax the bound, or write a condition for the variable."
         )
         repair = partial(repairs.unbounded, model, held, is_lower)
-        yield Cause(1.75, text, repair, "without the bound")
+        yield Cause(1.75, text, repair, "without the bound", is_circumstantial=True)
 
 
 def spare_rows(case: Case) -> Iterator[Cause]:
@@ -156,7 +164,9 @@ def spare_rows(case: Case) -> Iterator[Cause]:
             "price of its own in a condition, or remove it."
         )
         repair = partial(repairs.without, case.model, one(k))
-        yield Cause(1.2 if s.is_equation[k] else 1.6, text, repair, "without it")
+        yield Cause(
+            1.2 if s.is_equation[k] else 1.6, text, repair, "without it", is_circumstantial=True
+        )
 
 
 KINDS = (

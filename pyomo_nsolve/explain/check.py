@@ -19,7 +19,7 @@ SHOWN = 10
 WIDE = 1e10
 """Derivatives that span more than this factor earn a warning."""
 
-_HEADS = tuple(field for field in Row._fields if field != "kind")
+_HEADS = "name", "residual", "imbalance", *Row._fields[3:]
 
 
 class NamedPart(NamedTuple):
@@ -83,7 +83,8 @@ class Check:
             import pandas
         except ImportError as error:
             raise ImportError("to_frame needs pandas: pip install pandas") from error
-        return pandas.DataFrame(self.rows, columns=Row._fields).set_index("name")
+        frame = pandas.DataFrame(self.rows, columns=Row._fields).set_index("name")
+        return frame.assign(imbalance=[row.imbalance for row in self.rows])
 
     def __bool__(self) -> bool:
         return self.passed

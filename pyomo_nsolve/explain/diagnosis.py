@@ -28,7 +28,7 @@ Solves = Callable[[Model, Meter], bool]
 
 class Finding(NamedTuple):
     label: str
-    """A "Hint" has little evidence for it, beyond the success of a trial."""
+    """A "Hint" is general advice, or one way to mend a model that is known to be at fault."""
     text: str
 
 
@@ -55,6 +55,13 @@ def diagnose(case: Case, method: str, solves: Solves) -> list[Finding]:
         for kind in KINDS:
             clock.check_time()
             suspects += kind(case)
+        case.is_examined = True
+    if not case.is_at_fault:  # Most copies of a hard model solve, whatever is changed in them.
+        suspects = [
+            cause
+            for cause in suspects
+            if not cause.is_circumstantial and (cause.weight >= LIKELY or cause.repair is None)
+        ]
     return _tried(sorted(suspects, key=lambda cause: -cause.weight), trial)
 
 

@@ -21,17 +21,24 @@ _REMEDIES = {
     Stop.ITERATION_LIMIT: "Raise 'iteration_limit', or start nearer to a solution.",
     Stop.TIME_LIMIT: "Raise 'time_limit', or start nearer to a solution.",
     Stop.SADDLE: "Try another start.",
+    Stop.REJECTED: "Check these rows and their data, or try another start.",
 }
+_UNEXAMINED = "Check these rows and their units, or try another start."
+_POOR_START = (
+    "Nothing in the model itself looks wrong, so the start is the suspect. Give values nearer to a "
+    "solution, try the option starts=20, or move the data in small steps from a solved case."
+)
 
 
 def success(task: ModelTask, methods: str) -> str:
     assert task.best is not None
     by = f"by {methods}" if methods else "at the start"
     if task.system.has_objective:
+        among = f", the best from {task.starts_made} starts" if task.starts_made > 1 else ""
         return (
             f"Solved {by}: a {'global' if task.is_convex else 'local'} optimum, with objective "
-            f"{task.best.objective:.10g}. The model holds to {task.best.residual:.1e}, and its "
-            f"optimality conditions to {task.best.optimality:.1e}."
+            f"{task.best.objective:.10g}{among}. The model holds to {task.best.residual:.1e}, "
+            f"and its optimality conditions to {task.best.optimality:.1e}."
         )
     lines = [f"Solved {by}: the model holds to {task.best.residual:.1e}."]
     if len(unused := task.unpaired_statements()):
@@ -95,7 +102,7 @@ def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str],
             ["Check their data, relax one of them, or start nearer to a feasible point."],
         )
     who = methods if methods and "," not in methods else "the search"
-    remedy = _REMEDIES.get(stop, "Check these rows and their units, or try another start.")
+    remedy = _REMEDIES.get(stop, _POOR_START if case.is_examined else _UNEXAMINED)
     return f"Not solved: {who} stopped because {stop.value}.", seen, [remedy]
 
 

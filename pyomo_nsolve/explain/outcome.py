@@ -53,4 +53,5 @@ class Outcome:
     def marginals(self) -> tuple[Vector, Vector]:
         assert self.task is not None and self.task.best is not None
         with np.errstate(all="ignore"):
-            return self.task.marginals()
+            duals, costs = (self.task.adopted or self.task).marginals()
+        return duals[: self.task.system.count], costs[: len(self.task.best.values)]

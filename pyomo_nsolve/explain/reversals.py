@@ -23,12 +23,11 @@ TERMS = 60
 
 def reversed_objective(case: Case) -> Iterator[Cause]:
     objective = case.model.objective
-    is_infeasible = case.is_proven or case.stop is Stop.LOCALLY_INFEASIBLE
-    if objective is not None and case.system.has_objective and not is_infeasible:
+    if objective is not None and case.stop is Stop.UNBOUNDED:
         now, other = ("minimised", "maximised")[:: objective.sense]
         text = f"Objective '{objective.name}' is {now}. Check its sense, or add the missing bound."
         repair = partial(repairs.sense_reversed, case.model)
-        yield Cause(1.5 if len(case.running) else 1.1, text, repair, f"with it {other}")
+        yield Cause(1.5, text, repair, f"with it {other}")
 
 
 class _Reversals:
@@ -93,7 +92,8 @@ class _Reversals:
         stands = signs.total[k].mean() > 1.2 or (
             signs.falls[k].min() > 0 and self.trouble[k].max() == 1
         )
-        return Cause(weight, text, partial(self._reversed, k), "with it reversed", bool(stands))
+        repair, is_vague = partial(self._reversed, k), not reasons
+        return Cause(weight, text, repair, "with it reversed", bool(stands), False, is_vague)
 
     def _is_choice(self, k: Indices) -> bool:
         return any(k[0] in rows for rows in self.choices.values())
@@ -160,11 +160,13 @@ def leaking_accounts(case: Case) -> Iterator[Cause]:
         term = f"term in {listed(inside, model.variables.name, 2)}" if len(inside) else "constant"
         text = f"In '{s.name(k)}', the sign of the {term} may be reversed."
         repair = partial(repairs.term_negated, model, k, edge)
-        yield Cause(1.25, text, repair, "with that negated", is_long_shot=True)
+        yield Cause(
+            1.25, text, repair, "with that negated", is_long_shot=True, is_circumstantial=True
+        )
     if j != NONE and case.trouble[spare[0]] >= 0.5:
         text = (
             f"If Var '{model.variables.name(j)}' is the numeraire, '{s.name(spare[0])}' should "
             "hold by Walras's law: look for income or spending that is in one row and missing "
             "from another. If it is fixed for another reason, deactivate that condition."
         )
-        yield Cause(1.0, text, stands=True)
+        yield Cause(1.0, text, stands=True, is_circumstantial=True)

@@ -3,9 +3,11 @@
 Three signs are usual in an equilibrium model. A function rises with its own variable. Where a
 quantity and a price act on each other, they do so with opposite signs. And the rows that one rule
 wrote agree on the sign of each kind of variable. Each test gives a number from -1, for the usual
-sign, to 1.
+sign, to 1. A slope counts only if it has one sign at several points, since at a poor start any may
+have the wrong one.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Matrix, Vector, accumulate, dist
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.structure import variable_at
 from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.transforms.start import scattered
 
 
 class Terms(NamedTuple):
@@ -31,7 +34,7 @@ class Terms(NamedTuple):
 
 class Signs:
     def __init__(self, task: McpTask, rows: Families, variables: Families) -> None:
-        self._task, self._x, count = task, _inside(task), task.system.count
+        self._task, self._points, count = task, _points(task), task.system.count
         self.falls, self.mirrors = np.zeros(count), np.zeros(count)
         """Of each statement, by the first test and the second."""
         self._test_pairs()
@@ -49,7 +52,9 @@ class Signs:
         statement = formulation.rows.statement
         if not len(statement):
             return
-        signs = _signs(formulation.mcp().derivative(formulation.from_system(self._x)))
+        signs = _signs(
+            map(formulation.mcp().derivative, map(formulation.from_system, self._points))
+        )
         own, both = signs.diagonal(), csr_array(signs.multiply(signs.T))
         i, j, product = row_indices(both), both.indices, both.data
         is_pair = (statement != NONE) & s.is_condition[statement] & (formulation.rows.slack == NONE)
@@ -66,7 +71,7 @@ class Signs:
         s = system.model.statements
         source = np.where(s.is_condition, system.force_row, np.arange(system.count))
         direction = np.where(np.isinf(s.lower), -1.0, 1.0) * np.where(s.is_condition, s.sign, 1.0)
-        signs = _signs(system.jacobian(self._x))[source]
+        signs = _signs(map(system.jacobian, self._points))[source]
         kept = (signs.indices < len(system.free)) & (signs.data != 0)
         k, j = row_indices(signs)[kept], system.free[signs.indices[kept]]
         kinds, kind = 2 * variables.count, 2 * variables.of[j] + (j == own[k])
@@ -95,8 +100,19 @@ def _inside(task: McpTask) -> Vector:
     return moved if np.isfinite(task.system.rows(moved)).all() else x
 
 
-def _signs(matrix: Matrix) -> Matrix:
-    data = np.sign(np.nan_to_num(matrix.data))
+def _points(task: McpTask) -> list[Vector]:
+    """Those at which the functions are defined, of the start and some around it."""
+    x, generator = _inside(task), np.random.default_rng(0)
+    around = [scattered(x, *task.box, generator, decades) for decades in (0.3, 0.3, 1, 1)]
+    around += [np.clip(factor * x, *task.box) for factor in (0.01, 0.1, 10)]
+    return [x, *(other for other in around if np.isfinite(task.system.rows(other)).all())]
+
+
+def _signs(matrices: Iterable[Matrix]) -> Matrix:
+    """Of the entries that never have both signs."""
+    matrix, *others = matrices
+    signs = np.sign(np.nan_to_num([other.data for other in (matrix, *others)]))
+    data = signs[0] * (signs * signs[0] >= 0).all(axis=0)
     return csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 

@@ -28,6 +28,14 @@ class Row(NamedTuple):
     function: float
     """Of a condition, or an equation's left side less its right. Otherwise NaN."""
 
+    @property
+    def imbalance(self) -> float:
+        """How far a condition's function is from 0, unless the condition holds.
+
+        The residual can be much less, since it is also a condition's distance from its bound.
+        """
+        return abs(self.function) if self.kind == "condition" and self.residual else self.residual
+
 
 class Extreme(NamedTuple):
     what: str

@@ -25,6 +25,8 @@ class Cause:
     """Whether it is worth saying even if no trial bears it out."""
     is_long_shot: bool = False
     """Whether it is one of many, which get brief trials. To pass one is then evidence enough."""
+    is_circumstantial: bool = False
+    """Whether sound models show the same signs. Then it counts only if the model is at fault."""
 
 
 def heaviest(weight: Vector, among: Mask) -> list[int]:

@@ -70,6 +70,12 @@ def curved_sums(graph: Graph, variables: Indices) -> Indices:
         return np.zeros(0, np.intp)
     if graph.counts[graph.uses > 0].max(initial=0) <= WIDE and len(graph.layers) < 9:
         return np.zeros(0, np.intp)
+    curved = curved_nodes(graph, variables)
+    return _wide_sums(graph, variables, curved, VERY_WIDE, _in_long_products(graph) & curved)
+
+
+def curved_nodes(graph: Graph, variables: Indices) -> Mask:
+    """Those inside a nonlinear function of these variables."""
     # A factor that is a Param leaves a product linear.
     varies = graph.dependence(variables, np.full(graph.size, np.nan))[0] > CONSTANT
     curved = np.zeros(graph.size, bool)
@@ -82,7 +88,7 @@ def curved_sums(graph: Graph, variables: Indices) -> Indices:
             bends = bends | (varies[group.arguments[j]] & varies[group.arguments[k]])
         for argument in group.arguments:
             curved[argument[bends]] = True
-    return _wide_sums(graph, variables, curved, VERY_WIDE, _in_long_products(graph) & curved)
+    return curved
 
 
 def _in_long_products(graph: Graph) -> Mask:

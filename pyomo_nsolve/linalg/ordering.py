@@ -1,7 +1,8 @@
 """Orders of elimination for a square sparse pattern that includes its diagonal."""
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, row_counts, row_indices, with_data
 
@@ -40,3 +41,10 @@ def cheap_pivots(pattern: Matrix) -> Mask:
         candidate &= ~winner
         candidate[rows[winner[columns]]] = candidate[columns[winner[rows]]] = False
     return chosen
+
+
+def largest_block(pattern: Matrix) -> int:
+    """The size of the largest diagonal block, once the pattern is in block triangular form."""
+    arrays = np.ones(pattern.nnz), pattern.indices.astype(np.intc), pattern.indptr.astype(np.intc)
+    blocks = connected_components(csr_array(arrays, pattern.shape), connection="strong")[1]
+    return int(np.bincount(blocks).max())

@@ -24,9 +24,9 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.linalg.elimination import Elimination
 from pyomo_nsolve.linalg.factors import Banded, Dense, Factoriser, SingularMatrix, Solve
 from pyomo_nsolve.linalg.iterative import gmres
-from pyomo_nsolve.linalg.ordering import cheap_pivots, narrow_band
-from pyomo_nsolve.linalg.supernodal import PartialPivoting, sparse_lu
-from pyomo_nsolve.linalg.thinning import Feedback, Part
+from pyomo_nsolve.linalg.ordering import cheap_pivots, largest_block, narrow_band
+from pyomo_nsolve.linalg.supernodal import BlockTriangular, PartialPivoting, library, sparse_lu
+from pyomo_nsolve.linalg.thinning import LONG, Feedback, Part
 
 SMALL = 100
 """Up to this many unknowns, a dense LU is quickest."""
@@ -37,7 +37,7 @@ COSTLY, MANY = 10, 2_000_000
 FAINT = 2.0
 """The feedback that a long row may lose in all."""
 
-ACCURACY, USABLE = 1e-10, 1e-5
+ACCURACY, USABLE = 1e-9, 1e-5
 """Of residuals, relative to the right side: the goal, and the most before the next way is tried."""
 
 LEAST_PIVOT = 1e-8
@@ -67,9 +67,13 @@ class SparseSystem:
     """For one pattern, which stores its whole diagonal."""
 
     def __init__(self, pattern: Matrix) -> None:
-        self._pattern, self._fast = pattern, _with_diagonal_pivots(pattern)
+        self._pattern, size = pattern, pattern.shape[0]
+        # Periods that depend on one another in one direction only cause no fill between them.
+        is_staged = largest_block(pattern) <= min(2000, size / 10) and library() is not None
+        self._fast = (BlockTriangular if is_staged else _with_diagonal_pivots)(pattern)
         self._diagonal = np.flatnonzero(row_indices(pattern) == pattern.indices)
         is_costly = self._fast.fill > max(COSTLY * pattern.nnz, MANY)
+        is_costly &= bool(row_counts(pattern).max() > LONG)
         self._feedback = Feedback(pattern) if is_costly else None
         self._thinned = Part(pattern, _with_diagonal_pivots)
         self._stable = Part(pattern, partial(sparse_lu, exchanges=True))

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse import csc_array
+from scipy.sparse.csgraph import structural_rank
 
 from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, with_data
 from pyomo_nsolve.linalg.factors import Factoriser, SingularMatrix, Solve
@@ -94,6 +95,20 @@ class Supernodal:
         return self._analysis.factor(data[self._by_column]).solve
 
 
+class BlockTriangular:
+    """rslab's KLU, which factors only the diagonal blocks, each with partial pivoting."""
+
+    def __init__(self, pattern: Matrix) -> None:
+        places = csc_array(with_data(pattern, np.arange(pattern.nnz)))
+        self._by_column, self.fill = places.data, pattern.nnz
+        ones = with_data(places, np.ones(pattern.nnz))
+        work = partial(library().analyze, ones, path="klu", matching=False, parallel=False)
+        self._symbolic = _run(work, self.fill)
+
+    def factor(self, data: Vector, free: Mask | None) -> Solve:
+        return _run(partial(self._symbolic.factor, data[self._by_column]), self.fill).solve
+
+
 class PartialPivoting:
     """SuperLU, in an order of columns that bounds the fill whatever rows are exchanged."""
 
@@ -107,6 +122,9 @@ class PartialPivoting:
         matrix.eliminate_zeros()
         matrix.indices = matrix.indices.astype(np.intc)
         matrix.indptr = matrix.indptr.astype(np.intc)
+        # On such a matrix SuperLU passes faulty arguments to BLAS, which complains aloud.
+        if not np.isfinite(data.sum()) or structural_rank(matrix) < matrix.shape[0]:
+            raise SingularMatrix
         return _run(partial(splu, matrix, diag_pivot_thresh=0.1), 10 * matrix.nnz).solve
 
 

@@ -1,15 +1,18 @@
 """Every name that the option `method` takes, and who runs it on each kind of task."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.methods.equilibria import catalogue as equilibria
+from pyomo_nsolve.methods.kinks import with_kinks
 from pyomo_nsolve.methods.mpecs import catalogue as mpecs
 from pyomo_nsolve.methods.programs import catalogue as programs
 from pyomo_nsolve.methods.programs.wilson import WILSON
+from pyomo_nsolve.methods.restarts import from_starts
 from pyomo_nsolve.problems.meter import Halt, Stop
+from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.task import Kind, Task
 
 
@@ -35,11 +38,18 @@ _RUNNERS: dict[Kind, Callable[[str, Any, Run], Stop]] = {
 }
 
 
-def run_method(name: str, task: Task, run: Run) -> Stop:
-    """Why it ended; CONVERGED only at a point that the task has judged a solution."""
-    if run.starts > 1 and task.kind is not Kind.MPEC:
-        raise ModelError("Option 'starts' is for MPECs, which have an objective and conditions.")
+def _as_it_stands(name: str, task: Task, run: Run) -> Stop:
     try:
         return _RUNNERS[task.kind](name, task, run) if task.is_defined else Stop.UNDEFINED
     except Halt as halt:
         return halt.stop
+
+
+def run_method(name: str, task: Task, run: Run) -> Stop:
+    """Why it ended; CONVERGED only at a point that the task has judged a solution."""
+    if not isinstance(task, ModelTask):
+        return _as_it_stands(name, task, run)
+    solve = partial(with_kinks, solve=_as_it_stands)
+    if run.starts > 1 and task.kind is not Kind.MPEC:
+        return from_starts(name, task, run, solve)
+    return solve(name, task, run)

@@ -106,7 +106,7 @@ class Options:
     starts: float = _option(
         1,
         _number(lambda v: v >= 1 and v % 1 == 0, "a whole number, 1 or more"),
-        "For an MPEC, the number of starts: the model's own, then random ones. The best wins.",
+        "The number of starts: the model's own, then random ones. The best optimum wins.",
     )
     seed: float = _option(
         0,

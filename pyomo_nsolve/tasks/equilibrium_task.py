@@ -1,7 +1,7 @@
 """What the methods for equilibria need of a task, be it from a model or from callbacks."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from pyomo_nsolve.linalg.arrays import Mask, Vector
 from pyomo_nsolve.problems.mcp import MCP
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.polyhedron import Variational
+from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.tasks.task import Kind, Task
 from pyomo_nsolve.transforms.stage import Stage
 
@@ -46,6 +47,25 @@ class EquilibriumTask(Task):
     @abstractmethod
     def balanced_start(self) -> Vector:
         """A start whose variables are of the sizes that the functions' terms suggest."""
+
+    def starts_in_logarithms(self) -> Iterator[Stage]:
+        """Equations whose solution is near that of the task, if the functions show their terms."""
+        return iter(())
+
+    def start_in_common_scale(self) -> Vector:
+        """The multiple of the start that suits the functions' terms best."""
+        return self.start
+
+    @property
+    def has_spare_variables(self) -> bool:
+        return False
+
+    def as_program(self) -> ProgramTask | None:
+        """For a system with bounds, inequalities or spare variables: a search for any point."""
+        return None
+
+    def at_values(self, values: Vector) -> Vector:
+        return values
 
     @property
     @abstractmethod

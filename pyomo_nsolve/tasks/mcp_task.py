@@ -1,6 +1,6 @@
 """A model without an objective made ready for the methods, and the judge of their answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.complementary_pairs import complementary_pairs
+from pyomo_nsolve.model.extension import with_constant_objective
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import MCP
@@ -17,8 +18,9 @@ from pyomo_nsolve.tasks import agents
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 from pyomo_nsolve.tasks.marginals import marginals
 from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.tasks.task import relative_to
-from pyomo_nsolve.transforms.balance import balanced
+from pyomo_nsolve.transforms.balance import Balance
 from pyomo_nsolve.transforms.formulation import Formulation
 from pyomo_nsolve.transforms.presolve import settle_singletons
 from pyomo_nsolve.transforms.recognition import recognised
@@ -84,12 +86,39 @@ class McpTask(ModelTask, EquilibriumTask):
 
     def balanced_start(self) -> Vector:
         formulation, unit = self.formulation, np.ones(len(self.start))
-        problem, rows = formulation.mcp(), formulation.rows
+        problem = formulation.mcp()
         point = problem.at(formulation.from_system(self.start))
         own = formulation.columns < len(unit)
         unit[formulation.columns[own]] = units_at(point, problem.jacobian(point.x))[1][own]
-        rows = rows[rows.slack == NONE]
-        return balanced(self.system, rows.source, rows.offset, self.start, unit, *self._box)
+        return self._balance.rough(self.start, unit)
+
+    @cached_property
+    def _balance(self) -> Balance:
+        rows = self.formulation.rows[self.formulation.rows.slack == NONE]
+        return Balance(self.system, rows.source, rows.offset, *self._box)
+
+    def starts_in_logarithms(self) -> Iterator[Stage]:
+        yield self._balance.in_logarithms(self.start)
+        if not np.array_equal(x := self.start_in_common_scale(), self.start):
+            yield self._balance.in_logarithms(x)
+
+    def start_in_common_scale(self) -> Vector:
+        return self._balance.in_common_scale(self.start)
+
+    @property
+    def has_spare_variables(self) -> bool:
+        return len(self.undetermined) > 0 and not len(self.system.conditions)
+
+    def as_program(self) -> ProgramTask | None:
+        system, s = self.system, self.system.model.statements
+        is_square = s.is_equation.all() and not (self.has_guards or len(self.undetermined))
+        if len(system.conditions) or is_square:
+            return None
+        model = with_constant_objective(system.model)
+        return ProgramTask(System(model, self.meter, as_program=True), self.tolerance)
+
+    def at_values(self, values: Vector) -> Vector:
+        return np.clip(self.system.at_values(values), *self._box)
 
     def random_start(self, seed: int) -> Vector:
         generator = np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Vector, largest
 from pyomo_nsolve.model.model import NONE, Agent
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.task import Task, relative_to
+from pyomo_nsolve.transforms.start import defined_start, scattered
 from pyomo_nsolve.verdict.assessment import Assessment, assess
 from pyomo_nsolve.verdict.conditions import ROUNDING
 from pyomo_nsolve.verdict.infeasibility import clashing_statements
@@ -27,6 +28,8 @@ class ModelTask(Task):
     certificate: Certificate | None = None
     """Of an MPEC's best point, if that is feasible and was examined."""
     starts_made = 0
+    adopted: "ModelTask | None" = None
+    """The task that found the solution, if that was one for another start or form of the model."""
 
     def __init__(self, system: System, tolerance: float) -> None:
         self.system, self.tolerance, self.meter = system, tolerance, system.meter
@@ -69,6 +72,35 @@ class ModelTask(Task):
             if largest(at.row_errors) <= ROUNDING and not at.undetermined(1e-9).any():
                 self._assessed = x.tobytes(), (found := assess(self.system, x, is_determined=True))
         return found.worst_excess
+
+    def adopt(self, other: "ModelTask") -> None:
+        """Takes the solution of a model that begins with this one's variables and statements."""
+        found, n, m = other.best, len(self.system.given), self.system.count
+        assert found is not None
+        self.adopted, self.is_convex = other.adopted or other, other.is_convex
+        self.certificate = other.certificate if other.kind is self.kind else None
+        rows = found.body[:m], found.force[:m], found.violation[:m], found.excess[:m]
+        self.best = Assessment(
+            found.values[:n], *rows, found.outside[:n], found.objective, found.optimality
+        )
+
+    @abstractmethod
+    def at_values(self, values: Vector) -> Any:
+        """The point at which the model's variables have these values."""
+
+    def consider(self, values: Vector) -> None:
+        """Keeps this point, if it tells more about a failure than the best so far."""
+        self.judge(self.at_values(values), converged=False)
+
+    def scattered(self, seed: int, number: int) -> Vector:
+        """The random start of this number, for the option `starts`."""
+        box, generator = self.box, np.random.default_rng([seed, number])
+        x = scattered(self.start, *box, generator, decades=1.0)
+        x = np.where(np.isinf(box).all(axis=0), x * generator.choice([-1, 1], len(x)), x)
+        width = box[1] - box[0]
+        x = np.where(width < 1e6, box[0] + width * generator.random(len(x)), x)
+        defined = defined_start(x, *box, self.system.suspects)
+        return self.start if defined is None else defined
 
     def _keep_runaway(self, x: Vector, columns: Indices) -> None:
         """The first is kept, until one comes whose residual has faded."""

@@ -14,7 +14,6 @@ from pyomo_nsolve.problems.mpec import MPEC, Side
 from pyomo_nsolve.tasks import agents
 from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.tasks.task import Kind
-from pyomo_nsolve.transforms.start import defined_start, scattered
 from pyomo_nsolve.verdict.lpec import Linearisation
 from pyomo_nsolve.verdict.mpec_certificate import Certificate, Verdict
 from pyomo_nsolve.verdict.program import ProgramConditions
@@ -104,24 +103,6 @@ class MpecTask(ProgramTask):
 
     def summary(self) -> dict[str, object]:
         return {"certificate": self.certificate}
-
-    def restart(self, seed: int, number: int) -> Point:
-        """The random start of this number, for the option `starts`."""
-        box, generator = (
-            (self.system.lower, self.system.upper),
-            np.random.default_rng([seed, number]),
-        )
-        x = scattered(self.start, *box, generator, decades=1.0)
-        x = np.where(np.isinf(box).all(axis=0), x * generator.choice([-1, 1], len(x)), x)
-        width = box[1] - box[0]
-        x = np.where(width < 1e6, box[0] + width * generator.random(len(x)), x)
-        defined = defined_start(x, *box, self.system.suspects)
-        return self.point_at(self.start if defined is None else defined)
-
-    def at_values(self, values: Vector) -> Point:
-        """The point at which the model's variables have these values."""
-        x = self.program.project(self.system.at_values(values) / self.units.columns)
-        return self.program.point(x, np.zeros(self.program.m))
 
     def user_objective(self, point: Point) -> float:
         return self._sense * self.units.objective * self.program.values(point.x[: self.program.n]).f

@@ -136,6 +136,10 @@ class ProgramTask(ModelTask):
         """With the system's variables at x, and no multipliers."""
         return self.program.point(x / self.units.columns, np.zeros(self.program.m))
 
+    def at_values(self, values: Vector) -> Point:
+        x = self.program.project(self.system.at_values(values) / self.units.columns)
+        return self.program.point(x, np.zeros(self.program.m))
+
     def random_start(self, seed: int) -> Point:
         x = scattered(self.start, *self.box, np.random.default_rng(seed), decades=0.5 + seed / 2)
         defined = defined_start(x, *self.box, self.system.suspects)

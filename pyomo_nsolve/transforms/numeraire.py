@@ -36,3 +36,12 @@ def with_numeraires(stage: Stage, point: Point, prices: Mask) -> Iterator[Stage]
     for j in candidates[np.lexsort((-kept[candidates], ~problem.has_lower[candidates]))][:3]:
         raised = problem.at(problem.project(np.where(prices, x / kept[j], x)))
         yield stage.restricted(raised, np.arange(len(x)) != j)
+
+
+def is_homogeneous(stage: Stage, prices: Mask) -> bool:
+    """Whether every row is so in these variables, of degree 0 or 1, at a point like the start."""
+    problem, start = stage.problem, stage.start.x
+    x = problem.project(start * (1 + 0.1 * np.cos(np.arange(len(start)) ** 2)))
+    f, doubled = problem.function(x), problem.function(np.where(prices, 2 * x, x))
+    allowed = 1e-9 * (np.abs(f) + absolute(problem.jacobian(x)) @ np.abs(x))
+    return bool(((np.abs(doubled - f) <= allowed) | (np.abs(doubled - 2 * f) <= allowed)).all())

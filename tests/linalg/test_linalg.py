@@ -21,6 +21,8 @@ def shaped(kind, n=300):
         "dense": i >= 0,
         "band": abs(i - j) <= 2,
         "hidden band": abs(shuffled[i] - shuffled[j]) <= 2,
+        "staged": (abs(i - j) <= 1) & (i // 20 == j // 20)
+        | (i > j + 20) & (rng.random((n, n)) < 0.02),
         "arrow": (i < 3) | (j < 3),
         "scattered": rng.random((n, n)) < 8 / n,
         "saddle": ((i < 200) != (j < 200)) & ((i % 100 == j % 100) | (rng.random((n, n)) < 0.01)),
@@ -29,7 +31,9 @@ def shaped(kind, n=300):
     return matrix - matrix.T if kind == "saddle" else matrix + 12 * np.eye(n)
 
 
-@pytest.mark.parametrize("kind", ["dense", "band", "hidden band", "arrow", "scattered", "saddle"])
+@pytest.mark.parametrize(
+    "kind", ["dense", "band", "hidden band", "staged", "arrow", "scattered", "saddle"]
+)
 @pytest.mark.parametrize("share", [1.0, 0.6, 0.0])
 def test_shifted_system_solves_for_the_free_unknowns(kind, share):
     rng, dense, system = np.random.default_rng(1), shaped(kind), ShiftedSystem()

@@ -12,12 +12,23 @@ from heapq import heapify, heappop, heappush
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr import EqualityExpression, Expr_if
+from pyomo.core.expr import EqualityExpression, Expr_if, InequalityExpression
 from pyomo.core.expr.numeric_expr import Expr_ifExpression, PowExpression, ProductExpression
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.games.partials import ONE, Term, added, as_term, partial, times, written
+from pyomo_nsolve.frontend.games.partials import (
+    ONE,
+    Term,
+    added,
+    as_term,
+    is_kink,
+    kink_partials,
+    partial,
+    times,
+    written,
+)
 from pyomo_nsolve.frontend.reading.data import number
+from pyomo_nsolve.frontend.reading.piecewise import as_hinges, is_piecewise
 
 FEW = 8
 """A node lists its players up to this number, and a node with more arguments indexes them."""
@@ -41,6 +52,10 @@ class _Node:
     """By their places, those that hold a player's variable."""
     places: dict[int | None, list[int]] | None = None
     """The places of the arguments of each player, if there are many."""
+
+    @property
+    def is_kink(self) -> bool:
+        return is_kink(self.expr)
 
     def concerns(self, players: Players) -> bool:
         return self.players is None or not self.players.isdisjoint(players)
@@ -68,6 +83,7 @@ class Gradients:
         self._partials: dict[tuple[int, int], Term] = {}
         self._choices: dict[tuple[int, Players], dict[int, Any]] = {}
         self._named: list[tuple[Any, Any]] = []
+        self._made: list[Any] = []
         self._nonzero: dict[int, Any] = {}
         self.variables: list[Any] = []
         """Each variable that was met."""
@@ -100,7 +116,11 @@ class Gradients:
             if expr.args[0] is None:
                 raise ModelError(f"Expression '{expr.name}' is empty. Give it a value.")
             self._named.append((expr, expr.args[0]))
-        return expr.args
+        return [self._in_pieces(expr)] if is_piecewise(expr) else expr.args
+
+    def _in_pieces(self, expr: Any) -> Any:
+        self._made.append(as_hinges(expr))
+        return self._made[-1]
 
     def _add(self, expr: Any, args: list[tuple[int, Any]]) -> None:
         players: Players | None = _NOBODY
@@ -157,8 +177,10 @@ class Gradients:
                 for key, expr in self._choices[node.rank, players].items():
                     gradient[key].append(times(weight, as_term(expr)))
                 continue
+            # On a kink, each player needs a slope of its own.
+            own = kink_partials(node.expr) if node.is_kink else None
             for k in node.places_concerning(players):
-                if (term := times(weight, self._partial(node, k)))[0]:
+                if (term := times(weight, own[k] if own else self._partial(node, k)))[0]:
                     rank = node.arguments[k].rank
                     if rank not in waiting:
                         heappush(heap, -rank)
@@ -179,6 +201,8 @@ class Gradients:
         expr = node.expr
         if isinstance(expr, Expr_ifExpression):
             test, then, otherwise = expr.args
+            if isinstance(test, InequalityExpression):
+                test = InequalityExpression(test.args, test.strict)  # Each player's own.
             return test, [(ONE, then)], [(ONE, otherwise)]
         k = next(iter(node.arguments))
         is_power = isinstance(expr, PowExpression) and k == 0

@@ -10,9 +10,10 @@ from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
-from pyomo.core.expr import numeric_expr
+from pyomo.core.expr import InequalityExpression, numeric_expr
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.reading.piecewise import is_piecewise
 
 Term = tuple[float, Any]
 """A number times an expression. None for the expression stands for 1."""
@@ -63,7 +64,6 @@ _UNARY: dict[str, Callable[[Any, Any], Term]] = {
     "asinh": lambda v, a: (1, (a**2 + 1) ** -0.5),
     "acosh": lambda v, a: (1, (a**2 - 1) ** -0.5),
     "atanh": lambda v, a: (1, 1 / (1 - a**2)),
-    "abs": lambda v, a: (1, pyomo_expr.Expr_if(a >= 0, 1, -1)),
     "ceil": lambda v, a: (0, None),
     "floor": lambda v, a: (0, None),
 }
@@ -72,6 +72,8 @@ _UNARY: dict[str, Callable[[Any, Any], Term]] = {
 def partial(node: Any, k: int) -> Term:
     """The derivative of `node` in its argument `k`, which holds a variable."""
     if isinstance(node, numeric_expr.SumExpression) or node.is_named_expression_type():
+        return ONE
+    if is_piecewise(node):  # Its one argument is then its sum of hinges.
         return ONE
     args = node.args
     if isinstance(node, numeric_expr.ProductExpression):
@@ -89,17 +91,37 @@ def partial(node: Any, k: int) -> Term:
         return times((1, node), as_term(pyomo_expr.log(base)))
     if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in _UNARY:
         return _UNARY[node.getname()](node, args[0])
-    if isinstance(node, numeric_expr.MaxExpression | numeric_expr.MinExpression):
-        chosen = pyomo_expr.Expr_if(args[k] == node, 1, 0)
-        for earlier in args[:k]:  # Of several that tie, the first counts.
-            chosen = pyomo_expr.Expr_if(node == earlier, 0, chosen)
-        return 1, chosen
     if isinstance(node, numeric_expr.ExternalFunctionExpression):
         return 1, numeric_expr.ExternalFunctionExpression(args, _ExternalPartial(node._fcn, k))
     raise ModelError(
         f"'{node}' is an expression of the kind {type(node).__name__}, which nsolve cannot "
         "differentiate. Write the agent's problem without it."
     )
+
+
+def is_kink(node: Any) -> bool:
+    extremes = numeric_expr.MaxExpression | numeric_expr.MinExpression
+    is_function = isinstance(node, numeric_expr.UnaryFunctionExpression)
+    return isinstance(node, extremes) or (is_function and node.getname() == "abs")
+
+
+def kink_partials(node: Any) -> list[Term]:
+    """In each argument. Of several that tie, the first counts. The tests are new objects."""
+    args, partials = node.args, []
+    if isinstance(node, numeric_expr.UnaryFunctionExpression):
+        return [(1, pyomo_expr.Expr_if(InequalityExpression((0, args[0]), False), 1, -1))]
+    tests: list[Any] = []
+    for k, arg in enumerate(args):
+        chosen: Any = 1
+        if rest := args[k + 1 :]:
+            pair = (rest[0] if len(rest) == 1 else node.__class__(rest)), arg
+            is_max = isinstance(node, numeric_expr.MaxExpression)
+            tests.append(InequalityExpression(pair if is_max else pair[::-1], False))
+            chosen = numeric_expr.Expr_ifExpression((tests[k], 1, 0))
+        for earlier in reversed(tests[:k]):
+            chosen = numeric_expr.Expr_ifExpression((earlier, 0, chosen))
+        partials.append(as_term(chosen))
+    return partials
 
 
 class _ExternalPartial:

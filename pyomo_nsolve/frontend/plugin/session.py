@@ -65,9 +65,10 @@ class Answer:
 
     @cached_property
     def _marginals(self) -> dict[str, list[tuple[Any, float]]]:
-        task, values = self.outcome.task, self.outcome.values
-        assert self.reading is not None and task is not None and values is not None
-        return self.reading.suffixes(task.system.model, values, *self.outcome.marginals)
+        assert self.reading is not None and self.outcome.task is not None
+        task = self.outcome.task.adopted or self.outcome.task
+        assert task.best is not None
+        return self.reading.suffixes(task.system.model, task.best.values, *self.outcome.marginals)
 
     def load(self) -> None:
         """All of the values and import suffixes or, if interrupted, none of the values."""

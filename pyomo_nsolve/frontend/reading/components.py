@@ -14,6 +14,7 @@ from pyomo_nsolve.frontend.reading.rewritten import is_rewritten
 _HARMLESS = {
     "Block", "Param", "Set", "SetOf", "RangeSet", "Expression", "Suffix", "ExternalFunction",
     "Port", "Connector", "ContinuousSet", "BooleanVar", "BuildAction", "BuildCheck",
+    "PiecewiseLinearFunction",
     "IndexedComponent",  # A Reference to components of several kinds.
 }  # fmt: skip
 _DISCRETE = "deactivate it, or use a mixed-integer solver"

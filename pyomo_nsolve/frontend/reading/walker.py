@@ -28,6 +28,7 @@ from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.frontend.reading.arguments import READERS, Arguments, joined, reader_for
 from pyomo_nsolve.frontend.reading.external import external_operator
 from pyomo_nsolve.frontend.reading.identities import Identities, addresses
+from pyomo_nsolve.frontend.reading.piecewise import as_hinges, is_piecewise
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 
 BATCH = 12_000
@@ -230,6 +231,8 @@ class Walker:
             sides = zip((args[:2], args[1:]), expr.strict)
             tests = [pyomo_expr.InequalityExpression(pair, strict) for pair, strict in sides]
             return _CODES["and"], tests
+        if is_piecewise(expr):
+            return SUM, [as_hinges(expr)]
         if isinstance(expr, numeric_expr.ExternalFunctionExpression):
             key, args, make = external_operator(expr)
             if key not in self._external_codes:

@@ -13,7 +13,7 @@ from pyomo_nsolve.problems.mcp import MCP, Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.active_set import ActiveSet
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
-from pyomo_nsolve.transforms.numeraire import vanishing_prices, with_numeraires
+from pyomo_nsolve.transforms.numeraire import is_homogeneous, vanishing_prices, with_numeraires
 from pyomo_nsolve.transforms.stage import Stage
 
 REPLIES = 8
@@ -85,6 +85,8 @@ def attempt(
         stop = conclude(method, *_outward(method, held, run), resume, task, run)
         if stop in (Stop.CONVERGED, Stop.SADDLE):
             return stop
+    if not is_homogeneous(stage, prices):
+        return Stop.INACCURATE
     task.note_vanishing(stage.outward(result.point.x * ~prices) != x)
     return Stop.RUNAWAY
 

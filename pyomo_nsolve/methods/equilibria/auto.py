@@ -8,12 +8,13 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Vector, largest, plus_diagonal
 from pyomo_nsolve.linalg.kkt import is_convex
-from pyomo_nsolve.methods.driver import Method, Run
+from pyomo_nsolve.methods.driver import Method, Run, drive
 from pyomo_nsolve.methods.equilibria.attempt import after_replies, attempt, finish
 from pyomo_nsolve.methods.equilibria.blocks import by_blocks
 from pyomo_nsolve.methods.equilibria.crash import CRASH
+from pyomo_nsolve.methods.equilibria.homotopy import HOMOTOPY
 from pyomo_nsolve.methods.equilibria.interior import CAREFUL_INTERIOR, INTERIOR, WARM_INTERIOR
-from pyomo_nsolve.methods.equilibria.least_squares import LEAST_SQUARES
+from pyomo_nsolve.methods.equilibria.least_squares import IN_LOGARITHMS, LEAST_CHANGE, LEAST_SQUARES
 from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.equilibria.path_search import PATH_SEARCH, path_search
 from pyomo_nsolve.methods.equilibria.proximal import PROXIMAL
@@ -33,6 +34,7 @@ NEAR = 0.05
 """A start is warm if no residual stands for a larger relative change than this."""
 
 BRIEF_PATH_SEARCH = replace(PATH_SEARCH, steps=partial(path_search, pivots=1500), patience=8)
+PATIENT_CRASH = replace(CRASH, patience=8)
 
 Attempts = Iterator[tuple[Method, Stage]]
 
@@ -74,6 +76,23 @@ class Strategies:
         defines = isinstance(stage.problem, MCP) and stage.problem.definitions is not None
         return stage if defines or not np.array_equal(stage.start.x, self.given.start.x) else None
 
+    def least_change(self) -> Attempts:
+        if self.task.is_linear and self.task.has_spare_variables:
+            yield LEAST_CHANGE, self.task.residuals(self.task.start)
+            yield from self._as_program()
+
+    def program(self) -> Attempts:
+        if not (self.task.is_linear and self.task.has_spare_variables):
+            yield from self._as_program()
+
+    def _as_program(self) -> Attempts:
+        if (task := self.task.as_program()) is None:
+            return
+        for method in programs.for_any_point(task):
+            found = drive(method, task.program, task.first, self.run).point
+            values = task.system.all_variables(task.x_of(found))
+            yield LEAST_CHANGE, self.task.residuals(self.task.at_values(values))
+
     def crash(self) -> Attempts:
         yield CRASH, self.given
 
@@ -105,6 +124,41 @@ class Strategies:
             raise Halt(Stop.INFEASIBLE)
         yield from ()
 
+    def without_presolve(self) -> Attempts:
+        """To settle a few variables may strand the others, where they all were off alike."""
+        whole = self.task.whole_stage(self.task.start)
+        is_moved = not np.array_equal(self.given.outward(self.given.start.x), self.task.start)
+        if is_moved and not whole.problem.is_linear:
+            yield CRASH, whole
+
+    def _homotopy(self, x: Vector, iterations: int = HOMOTOPY.iterations) -> Attempts:
+        if not self.given.problem.is_linear:
+            yield replace(HOMOTOPY, iterations=iterations), self.task.whole_stage(x).scaled
+
+    def singular_start(self) -> Attempts:
+        if self.stops[0] is Stop.SINGULAR and Stop.RUNAWAY not in self.stops:
+            yield from self._homotopy(self.task.start, 40)
+
+    def logarithms(self) -> Attempts:
+        for stage in () if self.given.problem.is_linear else self.task.starts_in_logarithms():
+            x = stage.outward(drive(IN_LOGARITHMS, stage.problem, stage.start, self.run).point.x)
+            yield PATIENT_CRASH, self.task.whole_stage(x)
+            yield from self._homotopy(x, 100)
+
+    def common_scale(self) -> Attempts:
+        start = self.task.start
+        x = start if self.given.problem.is_linear else self.task.start_in_common_scale()
+        if not np.array_equal(x, start):
+            yield PATIENT_CRASH, self.task.whole_stage(x)
+            yield _newton_methods(self.given)[0], self.task.stage(x).scaled
+
+    def homotopy(self) -> Attempts:
+        if self.is_small and not self.given.problem.is_linear:
+            yield PATH_SEARCH, self.given.scaled
+        yield from self._homotopy(self.task.start)
+        if self.balanced is not None:
+            yield from self._homotopy(self.balanced.outward(self.balanced.start.x), 100)
+
     def retreat(self) -> Attempts:
         """Newton's method has fled along a tail where the functions fade: start short of it."""
         for share in (0.3, 0.1, 0.02, 1e-3) if Stop.RUNAWAY in self.stops else ():
@@ -116,8 +170,6 @@ class Strategies:
             yield from ((method, self.balanced.scaled) for method in _newton_methods(self.given))
 
     def escape(self) -> Attempts:
-        if self.balanced is not None:
-            yield PROXIMAL, self.balanced.scaled
         if _is_large_and_monotone(self.given):
             yield CAREFUL_INTERIOR, self.given.scaled
         yield _escape(self.given), self.given.scaled
@@ -146,6 +198,7 @@ class Strategies:
 
 
 STRATEGIES: list[Callable[[Strategies], Attempts]] = [
+    Strategies.least_change,
     Strategies.crash,
     Strategies.pivots,
     Strategies.warm_start,
@@ -153,9 +206,15 @@ STRATEGIES: list[Callable[[Strategies], Attempts]] = [
     Strategies.least_squares,
     Strategies.kinks,
     Strategies.certificate,
+    Strategies.without_presolve,
+    Strategies.program,
+    Strategies.singular_start,
     Strategies.balanced_start,
+    Strategies.common_scale,
     Strategies.escape,
     Strategies.retreat,
+    Strategies.logarithms,
+    Strategies.homotopy,
     Strategies.without_guards,
     Strategies.blocks,
     Strategies.restarts,

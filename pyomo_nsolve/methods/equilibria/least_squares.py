@@ -5,6 +5,8 @@ limit shows which statements clash. The damping follows Nielsen's rule (Madsen, 
 Tingleff, Methods for non-linear least squares problems, 2004, §3.2).
 """
 
+from functools import partial
+
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import inner, rescaled, transposed_times
@@ -14,11 +16,14 @@ from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.least_squares import DampedLeastSquares, can_move
 
 
-def least_squares(problem: Equations, point: Point) -> Steps:
-    solver, damping = DampedLeastSquares(), 1e-4
+def least_squares(
+    problem: Equations, point: Point, damping: float = 1e-4, is_relative: bool = True
+) -> Steps:
+    """If `is_relative`, a step in a large variable is measured against its size."""
+    solver = DampedLeastSquares()
     while True:
         x, f = point
-        size, jacobian = np.maximum(np.abs(x), 1.0), problem.jacobian(x)
+        size, jacobian = np.maximum(np.abs(x) * is_relative, 1.0), problem.jacobian(x)
         scaled = rescaled(jacobian, np.ones(len(f)), size)
         free = can_move(problem, x, transposed_times(jacobian, f))
         for growth in 2.0 ** np.arange(1, 12):
@@ -37,3 +42,9 @@ def least_squares(problem: Equations, point: Point) -> Steps:
 
 
 LEAST_SQUARES = Method("least_squares", least_squares, patience=15, iterations=200)
+IN_LOGARITHMS = Method(
+    "logarithms", partial(least_squares, damping=1.0, is_relative=False), 25, 200
+)
+LEAST_CHANGE = Method(
+    "least_squares", partial(least_squares, damping=1e-16), patience=1, iterations=2
+)

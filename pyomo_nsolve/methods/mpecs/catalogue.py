@@ -189,7 +189,9 @@ def run_method(name: str, task: MpecTask, run: Run) -> Stop:
             first = task.use(task.first_units)
             if task.is_badly_scaled and not task.is_warm:
                 first = task.in_suggested_units(weighs=False)
-            start, mu = (task.restart(run.seed, k), RESTART_MU) if k else (first, FIRST_MU)
+            start, mu = (
+                (task.point_at(task.scattered(run.seed, k)), RESTART_MU) if k else (first, FIRST_MU)
+            )
             endings.append(
                 _auto(task, start, mu, run)
                 if name == "auto"

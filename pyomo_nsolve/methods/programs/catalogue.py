@@ -82,6 +82,11 @@ def _attempts(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
                 yield method, task.random_start(seed)
 
 
+def for_any_point(task: ProgramTask) -> list[Method]:
+    """The methods for a program whose objective is a constant."""
+    return [LINEAR] if task.is_linear else [replace(BARRIER, patience=30, iterations=300)]
+
+
 def _attempt(method: Method, start: Point, task: ProgramTask, run: Run) -> Stop:
     return attempt(method, start, task, run, WARM_BARRIER if method.steps is barrier else None)
 
