@@ -6,8 +6,11 @@
 H + diag(primal) is positive definite on the null space of A exactly when this matrix has as many
 positive eigenvalues as H has rows. A small system is factored densely by Bunch and Kaufman's
 method. A large one is equilibrated, made slightly quasidefinite so that any order of pivots will
-do (Vanderbei, SIAM J. Optim. 5, 1995), factored by QDLDL, and refined. H stores its whole diagonal.
+do (Vanderbei, SIAM J. Optim. 5, 1995), factored by QDLDL, and refined; or, where that has not
+been accurate enough, by rslab with pivots. H stores its whole diagonal.
 """
+
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,8 +26,11 @@ from pyomo_nsolve.linalg.arrays import (
     with_data,
 )
 from pyomo_nsolve.linalg.factors import SingularMatrix, Solve
-from pyomo_nsolve.linalg.iterative import refine
-from pyomo_nsolve.linalg.symmetric import Factors, factoriser, is_dense
+from pyomo_nsolve.linalg.iterative import gmres, refine
+from pyomo_nsolve.linalg.symmetric import Factors, Pivoted, factoriser, is_dense
+
+PIVOTED = 1e-14
+"""The regularisation that is enough where pivots are chosen for stability."""
 
 
 class KKTSystem:
@@ -32,6 +38,8 @@ class KKTSystem:
 
     def __init__(self) -> None:
         self._known: tuple[Vector, ...] = ()
+        self.is_dense, self.pivots = True, False
+        """Whether a large system's pivots are chosen for stability, at thrice the cost."""
 
     def _analyse(self, hessian: Matrix, jacobian: Matrix) -> None:
         self._known = hessian.indices, hessian.indptr, jacobian.indices, jacobian.indptr
@@ -49,14 +57,23 @@ class KKTSystem:
         )
         pattern = self._assembly.pattern
         self._diagonal = self._assembly.place[len(self._assembly.place) - n - m :]
-        self._rows, self._is_dense = self._assembly.rows, is_dense(pattern)
+        self._rows, self.is_dense = self._assembly.rows, is_dense(pattern)
         self._factor = factoriser(pattern, definite=False)
+        self._pivoted = Pivoted(pattern)
         self._sign = np.append(np.ones(n), -np.ones(m))
         self._probe = np.cos(every)
 
     def _knows(self, *arrays: Vector) -> bool:
         pairs = zip(arrays, self._known)
         return bool(self._known) and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+    def fills_in(self, hessian: Matrix, jacobian: Matrix) -> bool:
+        """Whether the factors are so full that only supernodes make them quick."""
+        if hessian.shape[0] < 2000:
+            return False
+        if not self._knows(hessian.indices, hessian.indptr, jacobian.indices, jacobian.indptr):
+            self._analyse(hessian, jacobian)
+        return isinstance(self._factor, Pivoted)
 
     def factor(
         self,
@@ -126,16 +143,17 @@ class KKTSystem:
 
     def _regularised(self, matrix: Matrix) -> Factors:
         """With the least regularisation under which a solve is accurate."""
-        for weight in (1e-13,) if self._is_dense else (1e-11, 1e-8, 1e-6):
+        weights = (PIVOTED,) * self.pivots + (1e-11, 1e-8, 1e-6)
+        for weight in (1e-13,) if self.is_dense else weights:
             data = matrix.data.copy()
             data[self._diagonal] += weight * self._sign
             try:
-                solve, positive = self._factor(data)
+                solve, positive = (self._pivoted if weight == PIVOTED else self._factor)(data)
             except SingularMatrix:
                 continue
             regularised = with_data(matrix, data)
-            if self._is_dense or weight == 1e-6 or _is_stable(regularised, solve, self._probe):
-                return lambda b: refine(matrix, solve, b)[0], positive  # noqa: B023
+            if self.is_dense or weight == 1e-6 or _is_stable(regularised, solve, self._probe):
+                return partial(_accurate, matrix, solve), positive
         raise SingularMatrix
 
 
@@ -147,6 +165,15 @@ def is_convex(hessian: Matrix) -> bool:
         return KKTSystem().factor_alone(hessian, 1e-10 * reach + (reach == 0))[1]
     except SingularMatrix:
         return False
+
+
+def _accurate(matrix: Matrix, solve: Solve, b: Vector) -> Vector:
+    """Refinement is slow where the regularisation outweighs an eigenvalue, and GMRES is not."""
+    x, error = refine(matrix, solve, b)
+    if error > 1e-9:
+        more, left = gmres(matrix.dot, solve, b - matrix @ x, 1.0, 1e-10 / error, 20)
+        return x + more if left < 0.1 else x
+    return x
 
 
 def _is_stable(matrix: Matrix, solve: Solve, probe: Vector) -> bool:

@@ -4,7 +4,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, row_counts, row_indices, with_data
+from pyomo_nsolve.linalg.arrays import (
+    Indices,
+    Mask,
+    Matrix,
+    from_sorted,
+    row_counts,
+    row_indices,
+    with_data,
+)
 
 
 def _column_counts(pattern: Matrix) -> Indices:
@@ -48,3 +56,13 @@ def largest_block(pattern: Matrix) -> int:
     arrays = np.ones(pattern.nnz), pattern.indices.astype(np.intc), pattern.indptr.astype(np.intc)
     blocks = connected_components(csr_array(arrays, pattern.shape), connection="strong")[1]
     return int(np.bincount(blocks).max())
+
+
+def envelope(pattern: Matrix) -> int:
+    """A quick bound on the fill of a symmetric pattern, but for a few long rows."""
+    rows, counts = row_indices(pattern), row_counts(pattern)
+    is_short = counts <= 10 * counts.mean()
+    kept = is_short[rows] & is_short[pattern.indices] | (rows == pattern.indices)
+    short = from_sorted(rows[kept], pattern.indices[kept], np.ones(kept.sum()), pattern.shape)
+    rank = np.argsort(reverse_cuthill_mckee(short, symmetric_mode=True))
+    return int((rank - np.minimum.reduceat(rank[short.indices], short.indptr[:-1])).sum())

@@ -1,6 +1,7 @@
 """Factorisations of one symmetric pattern that also count the positive eigenvalues."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import qdldl
@@ -9,10 +10,14 @@ from scipy.sparse import csc_array
 
 from pyomo_nsolve.linalg.arrays import Indices, Matrix, Vector, row_indices, with_data
 from pyomo_nsolve.linalg.factors import SingularMatrix, Solve, on_subset
-from pyomo_nsolve.linalg.ordering import narrow_band
+from pyomo_nsolve.linalg.ordering import envelope, narrow_band
+from pyomo_nsolve.linalg.supernodal import Analysis, library
 
 Factors = tuple[Solve, int]
 """A solver, and the number of positive eigenvalues."""
+
+LONG_COLUMN = 60
+"""From this mean length of the factor's columns on, supernodes pay."""
 
 
 def _dense(pattern: Matrix) -> Callable[[Vector], Factors]:
@@ -65,6 +70,36 @@ def _sparse(pattern: Matrix) -> Callable[[Vector], Factors]:
     return factor
 
 
+class Pivoted:
+    """rslab's supernodal form of Bunch and Kaufman's method. It is analysed when first used."""
+
+    def __init__(self, pattern: Matrix) -> None:
+        self._pattern = pattern
+
+    @cached_property
+    def _analysis(self) -> tuple[Analysis, Indices]:
+        if library() is None:
+            raise SingularMatrix
+        pattern, rows = self._pattern, row_indices(self._pattern)
+        upper = np.flatnonzero(pattern.indices >= rows)
+        indptr = np.append(0, np.bincount(rows[upper], minlength=pattern.shape[0]).cumsum())
+        lower = csc_array((np.ones(len(upper)), pattern.indices[upper], indptr), pattern.shape)
+        return Analysis(lower, "ldlt", preconditioner=1e-15), upper
+
+    @cached_property
+    def is_quicker(self) -> bool:
+        """Than a factorisation by single columns, as it is where the factors fill in."""
+        pattern, size = self._pattern, self._pattern.shape[0]
+        if size < 1000 or library() is None or envelope(pattern) < 2 * LONG_COLUMN * size:
+            return False
+        return self._analysis[0].fill > LONG_COLUMN * size
+
+    def __call__(self, data: Vector) -> Factors:
+        analysis, upper = self._analysis
+        factors = analysis.factor(data[upper])
+        return factors.solve, factors.inertia[0]
+
+
 def _banded_cholesky(pattern: Matrix, order: Indices) -> Callable[[Vector], Factors]:
     """Unless every eigenvalue is positive, it counts none."""
     rank, size = np.argsort(order), len(order)
@@ -93,4 +128,6 @@ def factoriser(pattern: Matrix, definite: bool) -> Callable[[Vector], Factors]:
     if is_dense(pattern):
         return _dense(pattern)
     order = narrow_band(pattern, widest=40) if definite else None
-    return _sparse(pattern) if order is None else _banded_cholesky(pattern, order)
+    if order is not None:
+        return _banded_cholesky(pattern, order)
+    return supernodal if (supernodal := Pivoted(pattern)).is_quicker else _sparse(pattern)

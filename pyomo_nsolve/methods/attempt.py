@@ -14,7 +14,7 @@ from pyomo_nsolve.linalg.arrays import Mask, Vector, largest
 from pyomo_nsolve.methods.driver import Method, Run
 from pyomo_nsolve.methods.polish import Polished, polish
 from pyomo_nsolve.problems.meter import Halt, Stop
-from pyomo_nsolve.tasks.task import Task
+from pyomo_nsolve.tasks.task import Kind, Task
 from pyomo_nsolve.verdict.conditions import ROUNDING, Conditions
 
 ROUNDS = 10
@@ -45,9 +45,9 @@ def conclude(method: Method, point: Any, stop: Stop, resume: Resume, task: Task,
     return stop
 
 
-def _is_near(at: Conditions, stop: Stop) -> bool:
+def _is_near(at: Conditions, stop: Stop, error: float) -> bool:
     """Whether a method that gave up may only have been asked for more than rounding allows."""
-    return stop is not Stop.TIME_LIMIT and at.is_defined and np.median(at.row_errors) <= 1e-3
+    return stop is not Stop.TIME_LIMIT and at.is_defined and np.median(at.row_errors) <= error
 
 
 def _may_go_on(point: Any, stop: Stop, task: Task) -> bool:
@@ -93,7 +93,9 @@ def _refusal(point: Any, stop: Stop, task: Task, run: Run) -> Stop | None:
     """How the attempt ends, if neither a polish nor new units could help."""
     if stop not in (Stop.CONVERGED, Stop.RUNAWAY):
         task.judge(point, converged=False)
-        return None if _may_go_on(point, stop, task) else stop
+        is_close = task.kind is Kind.PROGRAM and stop in (Stop.STALLED, Stop.SEARCH_FAILED)
+        is_close = is_close and _is_near(task.conditions(point), stop, 1e-12)
+        return None if is_close or _may_go_on(point, stop, task) else stop
     is_far_off = stop is Stop.CONVERGED and task.excess(point) > 1e3 * run.tolerance
     if is_far_off and largest(task.conditions(point).row_errors) > 1e-3:
         task.judge(point, converged=True)
@@ -128,7 +130,7 @@ def _settle(point: Any, stop: Stop, resume: Resume, task: Task, run: Run) -> Sto
         has_failed = stop not in (Stop.CONVERGED, Stop.RUNAWAY)
         if stop is Stop.RUNAWAY and task.is_proven_unbounded(point):
             return Stop.UNBOUNDED
-        is_near = rounds > 0 and has_failed and _is_near(task.conditions(point), stop)
+        is_near = has_failed and _is_near(task.conditions(point), stop, 1e-3 if rounds else 1e-12)
         if stop is Stop.CONVERGED or is_near:
             polished = polish(task.conditions(point), task, run)
             point, ending = _verdict(polished, task, run, is_last_word=rounds > 0)

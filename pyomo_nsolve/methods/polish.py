@@ -117,7 +117,7 @@ def _next(at: Conditions, step: Vector, before: Vector | None) -> Conditions | N
 
 def polish(start: Conditions, task: Task, run: Run) -> Polished:
     """It goes on to the last digit if the test in the user's own units asks for that."""
-    fallen = np.zeros(len(start.x), bool)
+    fallen = np.abs(start.x) < 1e-11  # Multipliers have no start to be held against.
     fallen[: start.values] = task.growth(start) < 1e-3
     best = at = _without_noise(start, fallen)
     accuracy = min(ACCURACY, 1e-2 * run.tolerance)

@@ -28,8 +28,9 @@ class BarrierProblem:
         self.program, n = program, program.n
         bounds = np.array([program.lower, program.upper])
         # A hair's breadth gives an interior to inequalities that together make an equation.
+        breadth = 1e-14 if program.kkt.pivots else 1e-9
         bounds[:, n:] += np.outer(
-            [-1e-9, 1e-9], ~program.is_equality[n:] / np.maximum(program.c_unit, 1)
+            [-breadth, breadth], ~program.is_equality[n:] / np.maximum(program.c_unit, 1)
         )
         self._lower, self._upper = bounds
         finite = np.isfinite(bounds) & ~program.is_equality
@@ -105,7 +106,7 @@ class BarrierProblem:
         def compliance(shift: float) -> Vector:
             return slack / (sigma[n:] + (shift + 1e-20) * worth[n:])
 
-        stabiliser = 1e-9 * mu**0.25 * ~slack / worth[n:]
+        stabiliser = 1e-13 * mu**0.25 * ~slack / worth[n:]
         solve, shift = self._shift.find(
             lambda shift: program.kkt.factor(
                 hessian,

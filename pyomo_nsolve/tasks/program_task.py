@@ -129,6 +129,13 @@ class ProgramTask(ModelTask):
     def is_convex(self) -> bool:  # type: ignore[override]
         return self.is_linear or (self.is_quadratic and is_convex(self.program.hessian(self.first)))
 
+    @property
+    def fills_in(self) -> bool:
+        program, first = self.program, self.first
+        return program.kkt.fills_in(
+            program.hessian(first), program.slopes(program.split(first)[0]).a
+        )
+
     def x_of(self, point: Point) -> Vector:
         return self.units.columns * point.x[: self.program.n]
 

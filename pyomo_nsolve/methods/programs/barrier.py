@@ -182,12 +182,22 @@ def _crossover(program: Program, point: Point) -> Point | None:
     return None if best is point else best
 
 
-def barrier(program: Program, point: Point, mu: float = 0.1, is_warm: bool = False) -> Steps:
+def barrier(
+    program: Program,
+    point: Point,
+    mu: float = 0.1,
+    is_warm: bool = False,
+    is_impatient: bool = False,
+) -> Steps:
+    """If impatient, it gives up where the constraints are no nearer after many steps."""
     state = Iteration(program, point, mu, is_warm)
     if not state.point.is_defined:
         return Stop.UNDEFINED
-    least = np.inf
+    least, late, violations = np.inf, 0, [state.violation]
     while not state.is_stuck:
+        violations.append(state.violation)
+        if is_impatient and len(violations) == 200 and min(violations) > 0.1 * violations[0] > 1e-4:
+            break
         solved_mu = state.mu
         gains = state.lower_mu()
         is_late = gains and solved_mu <= CROSSOVER_MU and len(state.w)
@@ -204,6 +214,9 @@ def barrier(program: Program, point: Point, mu: float = 0.1, is_warm: bool = Fal
                 return stop
             note = "feasibility restored"
         f = program.values(program.split(state.point)[0]).f
+        late += state.mu < 1e-11
+        if late > 25:  # Rounding error is all that is left.
+            break
         gains, least = gains or f < least - 1e-7 * abs(f), min(least, f)
         yield Step(state.point, note, gains)
     return Stop.STALLED

@@ -6,7 +6,8 @@ from functools import partial
 from itertools import islice
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
+from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
+from pyomo_nsolve.methods.equilibria.least_squares import LEAST_SQUARES
 from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
 from pyomo_nsolve.methods.programs.attempt import attempt
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
@@ -18,6 +19,7 @@ from pyomo_nsolve.problems.meter import Halt, Stop
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.inertia import Convexifier
 from pyomo_nsolve.subproblems.working_set import newton_points
+from pyomo_nsolve.tasks.classification import without_objective
 from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.transforms.optimality import OptimalitySystem
 
@@ -52,7 +54,16 @@ CRASH = Method("crash", _crash, patience=2)
 WARM_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-5, is_warm=True))
 
 
-def _attempts(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
+def _nearly_feasible(task: ProgramTask, run: Run) -> Point:
+    """By least squares from the start. An objective can hold a method far from its constraints."""
+    task.use(task.first_units)
+    rows = without_objective(task)
+    stage = rows.residuals(rows.start)
+    x = drive(replace(LEAST_SQUARES, patience=40), stage.problem, stage.start, run).point.x
+    return task.at_values(rows.system.all_variables(x))
+
+
+def _attempts(task: ProgramTask, run: Run) -> Iterator[tuple[Method, Point]]:
     """The methods that `auto` tries in turn, each with its start."""
 
     def first() -> Point:
@@ -62,16 +73,25 @@ def _attempts(task: ProgramTask) -> Iterator[tuple[Method, Point]]:
         yield CRASH, first()
     if is_badly_scaled := not task.is_linear and task.is_badly_scaled:
         yield QUADRATIC if task.is_convex else BARRIER, task.in_suggested_units()
-    if task.is_convex:
+    if task.is_convex and (task.is_linear or not task.fills_in):  # PIQP has no supernodes.
         yield LINEAR if task.is_linear else QUADRATIC, first()
         if task.is_proven_infeasible():
             raise Halt(Stop.INFEASIBLE)
-    elif task.is_warm:
+    elif task.is_warm and not task.is_convex:
         yield WARM_BARRIER, first()
-    yield BARRIER, first()
+    yield replace(BARRIER, steps=partial(barrier, is_impatient=True)), first()
     if not task.is_convex and task.is_proven_infeasible():
         raise Halt(Stop.INFEASIBLE)
+    if task.has_feasible_point and not task.program.kkt.is_dense:
+        task.program.kkt.pivots = True  # It came near, and may only have lacked accuracy.
+        yield replace(BARRIER, iterations=300), first()
+        task.program.kkt.pivots = False
     yield replace(SQP, iterations=100), task.best_point
+    if task.program.m and not task.is_convex:
+        yield (
+            replace(BARRIER, steps=partial(barrier, mu=1e-3), iterations=500),
+            _nearly_feasible(task, run),
+        )
     if task.is_convex or not is_badly_scaled:
         yield replace(BARRIER, iterations=300), task.in_suggested_units()
     if task.program.n <= 1000:
@@ -88,12 +108,12 @@ def for_any_point(task: ProgramTask) -> list[Method]:
 
 
 def _attempt(method: Method, start: Point, task: ProgramTask, run: Run) -> Stop:
-    return attempt(method, start, task, run, WARM_BARRIER if method.steps is barrier else None)
+    return attempt(method, start, task, run, WARM_BARRIER if method.name == BARRIER.name else None)
 
 
 def auto(task: ProgramTask, run: Run) -> Stop:
-    stops = []
-    for method, start in _attempts(task):
+    stops, task.program.kkt.pivots = [], False
+    for method, start in _attempts(task, run):
         stop = _attempt(method, start, task, run)
         for descending in (WARM_BARRIER, SQP, WARM_BARRIER, SQP):
             if stop is Stop.SADDLE:
