@@ -95,7 +95,7 @@ def solve_task(task: Task, method: str, run: Run) -> Stop:
 def _solves(tolerance: float, model: Model, meter: Meter) -> bool:
     """A trial for a diagnosis. Any solution will do, so a variable may be left undetermined."""
     task = task_for(System(model, meter), tolerance)
-    return solve_task(task, "auto", Run(tolerance)) is Stop.CONVERGED
+    return solve_task(task, "auto", Run(tolerance, is_local=True)) is Stop.CONVERGED
 
 
 def _findings(case: Case, options: Options) -> list[Finding]:
@@ -152,8 +152,9 @@ def solve(
     streams: Sequence[TextIO],
     memory: Memory,
     explains: bool = True,
+    is_local: bool = False,
 ) -> Outcome:
-    """Without `explains`, the message has no diagnosis and no notes."""
+    """Without `explains`, the message has no diagnosis and no notes. `is_local` is as in `Run`."""
     pairing = memory.square
     try:
         with watched_by(meter.check_time):
@@ -163,6 +164,7 @@ def solve(
     log = Log(streams, meter)
     log.begin(task, options.method)
     run = run_for(options, report=log.iteration, give_up=log.give_up)
+    run.is_local = is_local
     stop = solve_task(task, options.method, run)
     if task.best is None:
         task.judge(task.best_point, converged=False)

@@ -85,7 +85,7 @@ class Search:
         options = replace(options, iteration_limit=min(options.iteration_limit, iterations))
         meter = Meter(clock.time_limit, options.iteration_limit, began=clock.began)
         model = parametric.at(parametric.values, values)
-        outcome = pipeline.solve(model, options, meter, (), self._memory, explains)
+        outcome = pipeline.solve(model, options, meter, (), self._memory, explains, is_local=True)
         if outcome.stop is Stop.TIME_LIMIT:
             raise Halt(outcome.stop)
         return outcome

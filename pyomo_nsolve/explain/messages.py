@@ -34,9 +34,10 @@ def success(task: ModelTask, methods: str) -> str:
     assert task.best is not None
     by = f"by {methods}" if methods else "at the start"
     if task.system.has_objective:
+        scope = "global" if task.is_convex or task.is_global else "local"
         among = f", the best from {task.starts_made} starts" if task.starts_made > 1 else ""
         return (
-            f"Solved {by}: a {'global' if task.is_convex else 'local'} optimum, with objective "
+            f"Solved {by}: a {scope} optimum, with objective "
             f"{task.best.objective:.10g}{among}. The model holds to {task.best.residual:.1e}, "
             f"and its optimality conditions to {task.best.optimality:.1e}."
         )
@@ -95,6 +96,13 @@ def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str],
     seen = _worst(task, task.best)
     if task.kind is Kind.MPEC and task.has_feasible_point:
         seen = [f"The best point found is feasible, with objective {task.best.objective:.10g}."]
+    if task.bound is not None and np.isfinite(task.bound):
+        seen.append(f"No point has a better objective than {task.bound:.10g}.")
+    if task.kind is Kind.MPEC and stop is Stop.INFEASIBLE:
+        return "The model has no solution: no branch of its conditions has a point.", [], []
+    if stop is Stop.UNBOUNDED:
+        verdict = "The model is unbounded: its objective improves without end on one branch."
+        return verdict, [], ["A bound or a constraint may be missing."]
     if stop is Stop.LOCALLY_INFEASIBLE:
         return (
             "The model seems infeasible: no point tried satisfies its constraints.",

@@ -12,9 +12,10 @@ def ending(task: ModelTask, stop: Stop, methods: str) -> str:
     if stop is Stop.CONVERGED:
         kind = "B-stationary point" if certificate.b_stationary else "minimum of its branch"
         among = f", the best from {task.starts_made} starts" if task.starts_made > 1 else ""
+        kind, scope = ("global optimum", "") if task.is_global else (kind, "The answer is local. ")
         first = (
             f"Solved {f'by {methods}' if methods else 'at the start'}: a {kind} {point}{among}. "
-            f"The answer is local. The model holds to {best.residual:.1e}."
+            f"{scope}The model holds to {best.residual:.1e}."
         )
     elif stop is Stop.SADDLE and task.dissatisfied is not None:
         first = (

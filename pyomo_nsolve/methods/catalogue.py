@@ -27,7 +27,7 @@ CHOICES = {
     **{name: Choices(e.jacobians, e.variants) for name, e in equilibria.ENTRIES.items()},
     "sqp": Choices(),
     "wilson": Choices(variants=tuple(WILSON)),
-    **dict.fromkeys(("scholtes", "penalty", "smoothing"), Choices()),
+    **dict.fromkeys(("scholtes", "penalty", "smoothing", "branch_and_bound"), Choices()),
 }
 NAMES = tuple(CHOICES)
 

@@ -75,6 +75,8 @@ class Run:
     """The user's options. `run_method` replaces None by the method's default, if it has one."""
     starts: int = 1
     seed: int = 0
+    is_local: bool = False
+    """Whether the minimum near the start is wanted, even if `auto` could find a better one."""
 
     def described(self, asked: str) -> str:
         """The method that was asked for; for `auto`, with those that it ran."""

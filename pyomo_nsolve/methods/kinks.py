@@ -71,7 +71,7 @@ class _Search:
         """A task for another form of the model, and whether it was solved."""
         self._task.meter.check_limits()
         task = task_for(System(model, self._task.meter), self._task.tolerance)
-        return task, self._solve(name, task, self._run) is Stop.CONVERGED
+        return task, self._solve(name, task, replace(self._run, is_local=True)) is Stop.CONVERGED
 
     def _by_splitting(self, values: Vector) -> ModelTask | None:
         for _ in range(ROUNDS):
@@ -84,7 +84,8 @@ class _Search:
             if not Kinks(self._model, values).agree_with(extremes):
                 continue
             if (reply := self._better_reply(values)) is None:
-                task.is_convex = task.is_convex and extremes is model
+                if extremes is not model:
+                    task.forget_bounds()
                 return task
             values = reply
         return None
@@ -123,7 +124,7 @@ class _Search:
             values = self._values(task)
         held = started_at(norms.held_at_zero(norms.lengths(values) < 100 * radius), values)
         task, is_solved = self._tried(self._smooth(held, values))
-        task.is_convex = False
+        task.forget_bounds()
         return (
             task if is_solved and _gain(self._model, values, self._values(task)) > -1e-12 else None
         )

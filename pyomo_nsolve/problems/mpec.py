@@ -118,6 +118,7 @@ class Unpinned:
             branch.f_unit,
             np.broadcast_to(branch.c_unit, branch.m)[rows],
             weight=None if branch.weight is None else branch.weight[kept],
+            is_degenerate=True,
         )
         self.start = self.program.point(self._x[free], y[rows])
 

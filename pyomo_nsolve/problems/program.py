@@ -73,6 +73,8 @@ class Program:
     terms: Terms | None = None
     weight: Vector | None = None
     """What a unit of each of (x, c) is worth in the objective, if they differ by many decades."""
+    is_degenerate: bool = False
+    """Whether its constraints' gradients are likely to be dependent, as an MPEC's are."""
     _slopes: tuple[bytes, Slopes] | None = field(default=None, init=False)
     _hessian: tuple[bytes, Matrix] | None = field(default=None, init=False)
     _errors: tuple[Point, Vector] | None = field(default=None, init=False)

@@ -106,7 +106,7 @@ class BarrierProblem:
         def compliance(shift: float) -> Vector:
             return slack / (sigma[n:] + (shift + 1e-20) * worth[n:])
 
-        stabiliser = 1e-13 * mu**0.25 * ~slack / worth[n:]
+        stabiliser = (1e-9 if program.is_degenerate else 1e-13) * mu**0.25 * ~slack / worth[n:]
         solve, shift = self._shift.find(
             lambda shift: program.kkt.factor(
                 hessian,

@@ -27,6 +27,10 @@ class ModelTask(Task):
     """Whether it is a linear program, or a convex quadratic one."""
     certificate: Certificate | None = None
     """Of an MPEC's best point, if that is feasible and was examined."""
+    bound: float | None = None
+    """Of an MPEC's objective: no point is better, by branch and bound."""
+    is_global = False
+    """Whether that bound has been reached."""
     starts_made = 0
     adopted: "ModelTask | None" = None
     """The task that found the solution, if that was one for another start or form of the model."""
@@ -79,6 +83,7 @@ class ModelTask(Task):
         assert found is not None
         self.adopted, self.is_convex = other.adopted or other, other.is_convex
         self.certificate = other.certificate if other.kind is self.kind else None
+        self.bound, self.is_global = other.bound, other.is_global
         rows = found.body[:m], found.force[:m], found.violation[:m], found.excess[:m]
         self.best = Assessment(
             found.values[:n], *rows, found.outside[:n], found.objective, found.optimality
@@ -87,6 +92,10 @@ class ModelTask(Task):
     @abstractmethod
     def at_values(self, values: Vector) -> Any:
         """The point at which the model's variables have these values."""
+
+    def forget_bounds(self) -> None:
+        """For a model that stands for another only near its solution."""
+        self.is_convex, self.is_global, self.bound = False, False, None
 
     def consider(self, values: Vector) -> None:
         """Keeps this point, if it tells more about a failure than the best so far."""

@@ -102,10 +102,16 @@ class MpecTask(ProgramTask):
         return np.nan
 
     def summary(self) -> dict[str, object]:
-        return {"certificate": self.certificate}
+        found, gap = self.best.objective if self.best and self.has_feasible_point else None, None
+        if self.bound is not None and found is not None:
+            gap = 0.0 if self.is_global else abs(found - self.bound)
+        return {"certificate": self.certificate, "bound": self.bound, "gap": gap}
+
+    def in_user_units(self, objective: float) -> float:
+        return self._sense * self.units.objective * objective
 
     def user_objective(self, point: Point) -> float:
-        return self._sense * self.units.objective * self.program.values(point.x[: self.program.n]).f
+        return self.in_user_units(self.program.values(point.x[: self.program.n]).f)
 
     def on_branch(self, point: Point, pinned: Mask) -> ProgramConditions:
         """The conditions of this branch, which are from now on those of the point."""

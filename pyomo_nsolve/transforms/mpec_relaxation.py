@@ -89,9 +89,8 @@ class Relaxation:
             np.append(self._upper, np.zeros(k)),
         )
         unit = np.append(np.broadcast_to(base.c_unit, base.m)[self._rows], np.ones(k))
-        return Program(
-            values, derivatives, curvature, lower, upper, self._size, base.meter, base.f_unit, unit
-        )
+        parts = values, derivatives, curvature, lower, upper, self._size
+        return Program(*parts, base.meter, base.f_unit, unit, is_degenerate=True)
 
     def inward(self, program: Program, point: Point) -> Point:
         base = self.mpec.program

@@ -1,13 +1,15 @@
 """The derivatives of a solution by its parameters, from the right and from the left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from pyomo_nsolve import pipeline
 from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.analysis.parametric import Parametric
+from pyomo_nsolve.analysis.sensitivity.branch import Branches
 from pyomo_nsolve.analysis.sensitivity.local import Change, Local
 from pyomo_nsolve.analysis.sensitivity.local_equilibrium import Equilibrium
 from pyomo_nsolve.analysis.sensitivity.local_optimum import Optimum
@@ -21,6 +23,8 @@ from pyomo_nsolve.problems.meter import Meter
 
 MOST_ENTRIES = 20_000_000
 """Variables and statements times parameters: the derivatives are a dense table."""
+
+MOST_BIACTIVE = 6
 
 BESIDE = 1e-5
 """The relative step to a neighbouring solution, where the linearised problem cannot tell."""
@@ -38,6 +42,12 @@ class Derivatives:
     has_kink: bool
     """Whether a function such as abs is at its kink."""
     local: Local
+    is_of_branch: bool = False
+
+    @property
+    def duals(self) -> Vector:
+        """A branch has a condition's function as a row, which may have the other sign."""
+        return self.local.duals() * (_signs(self.local) if self.is_of_branch else 1.0)
 
     @cached_property
     def is_loose(self) -> Mask:
@@ -68,12 +78,6 @@ def local_model(
     system = System(model, Meter())
     if not system.has_objective:
         return Equilibrium(parametric, point, system, tolerance, is_sparse, own)
-    if len(system.conditions):
-        raise ModelError(
-            f"Model '{model.name}' is an MPEC, and sensitivity is for equilibria and programs. Fix "
-            "the leader's variables and deactivate the objective to see how the followers respond, "
-            "or use sweep."
-        )
     return Optimum(parametric, point, system, tolerance, is_sparse)
 
 
@@ -90,19 +94,26 @@ def _refuse_unsolved(local: Local) -> None:
     else:
         k = int(found.excess.argmax())
         fault = f"'{model.statements.name(k)}' is off by {found.violation[k]:.3g}"
-    raise ModelError(
+    raise ModelError(_unsolved(model, fault))
+
+
+def _unsolved(model: Model, fault: str) -> str:
+    return (
         f"The values in model '{model.name}' are no solution: {fault}. Solve it first, and again "
         "after any change."
     )
 
 
-def _at_solution(parametric: Parametric, tolerance: float, own: int, is_sparse: bool) -> Local:
-    model = parametric.model
+def _refuse_unset(model: Model, own: int) -> None:
     if len(missing := np.flatnonzero(np.isnan(model.variables.value[:own]))):
         names = listed(missing, model.variables.name)
         raise ModelError(
             f"Model '{model.name}' is not solved: no value in Var {names}. Solve it first."
         )
+
+
+def _at_solution(parametric: Parametric, tolerance: float, own: int, is_sparse: bool) -> Local:
+    _refuse_unset(model := parametric.model, own)
     local = local_model(parametric, parametric.values, model, tolerance, own, is_sparse)
     _refuse_unsolved(local)
     return local
@@ -118,6 +129,8 @@ def by_adjoints(
     parametric: Parametric, tolerance: float, own: int, outputs: Formulas
 ) -> tuple[Vector, Vector] | None:
     """The outputs' levels and derivatives. None if the solution is not regular and smooth."""
+    if _is_mpec(parametric.model):
+        return None
     local, count = _at_solution(parametric, tolerance, own, True), len(parametric.values)
     if local.parts_bounds.any() or local.kinks():
         return None
@@ -131,6 +144,73 @@ def by_adjoints(
     return outputs(inputs[None])[0], found + direct.toarray()
 
 
+def _is_mpec(model: Model) -> bool:
+    return model.objective is not None and bool(model.statements.is_condition.any())
+
+
+def _of_mpec(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
+    """On its branch. Where branches meet, on the one that is best after each change."""
+    model = parametric.model
+    _refuse_unset(model, own)
+    if own < len(model.variables.nodes):
+        raise ModelError(
+            "The followers' multipliers are not in the model. Apply the transformation "
+            "'nsolve.kkt' and solve again, so that they are variables too."
+        )
+    branches, goal = Branches(parametric, tolerance), model.objective
+    if not branches.found.holds(tolerance) or goal is None:
+        k = int(branches.found.excess.argmax())
+        raise ModelError(_unsolved(model, f"'{model.statements.name(k)}' does not hold"))
+    if (count := len(branches.biactive)) > MOST_BIACTIVE:
+        names = listed(branches.biactive, model.statements.name)
+        raise ModelError(
+            f"{count} conditions have both sides tight ({names}), and sensitivity examines the "
+            f"branches of at most {MOST_BIACTIVE}. Use sweep."
+        )
+    choices = (np.array(choice, bool) for choice in product([False, True], repeat=count))
+    found = [derivatives(branches.program(pinned), tolerance, own) for pinned in choices]
+    sides = []
+    for sign, changes in (1, [f.right for f in found]), (-1, [f.left for f in found]):
+        best, columns = np.zeros(len(parametric.values), int), np.arange(len(parametric.values))
+        for k in columns if count else ():
+            costs = [_cost_beside(f, change, k, sign) for f, change in zip(found, changes)]
+            best[k] = np.nan_to_num(costs, nan=np.inf).argmin()
+        values, duals = (np.array(part)[best, :, columns].T for part in zip(*changes))
+        sides.append(Change(values, duals * _signs(found[0].local)[:, None]))
+    degenerate = np.union1d(
+        branches.biactive, found[0].degenerate[found[0].degenerate < len(model.statements.body)]
+    )
+    return replace(
+        found[0], right=sides[0], left=sides[1], degenerate=degenerate, is_of_branch=True
+    )
+
+
+def _signs(local: Local) -> Vector:
+    """A condition's dual is that of its function as it was written."""
+    return local.system.model.statements.sign
+
+
+def _cost_beside(found: Derivatives, change: Change, k: int, sign: int) -> float:
+    """The Lagrangian a short step along a branch's derivative, which is exact to second order."""
+    parametric, local = found.local.parametric, found.local
+    point, step = parametric.values.copy(), sign * 1e-3 * (abs(parametric.values[k]) or 1.0)
+    point[k] += step
+    model, values = (
+        parametric.at(point, local.found.values),
+        local.found.values + step * change.values[:, k],
+    )
+    assert model.objective is not None
+    levels, s = model.node_values(values), model.statements
+    excess = levels[s.body] - np.where(
+        np.abs(levels[s.body] - s.lower) <= np.abs(levels[s.body] - s.upper), s.lower, s.upper
+    )
+    duals = local.duals()
+    return float(
+        model.objective.sense
+        * (levels[model.objective.node] - duals @ np.where(duals, excess, 0.0))
+    )
+
+
 @np.errstate(all="ignore")
 def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
     """At the model's values. The variables after the first `own` are a game's multipliers."""
@@ -139,6 +219,8 @@ def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivativ
             f"{count:,} parameters are too many for a model of this size. Ask for at most "
             f"{most:,} at a time, or name the quantities that you need with outputs=[...]."
         )
+    if _is_mpec(parametric.model):
+        return _of_mpec(parametric, tolerance, own)
     local = _at_solution(parametric, tolerance, own, False)
     linearised, has_kink = local.linearised(), local.kinks()
     right, left = linearised.derivatives()
@@ -174,7 +256,9 @@ def _beside(
     options = Options(tolerance=min(local.tolerance, 1e-3 * abs(step)), iteration_limit=200)
     try:
         meter = Meter(iteration_limit=options.iteration_limit)
-        outcome = pipeline.solve(parametric.at(point, values), options, meter, (), Memory(), False)
+        outcome = pipeline.solve(
+            parametric.at(point, values), options, meter, (), Memory(), False, True
+        )
     except ModelError:
         return None
     if not outcome.solved or outcome.values is None:

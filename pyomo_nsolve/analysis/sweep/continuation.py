@@ -207,7 +207,7 @@ class Follower:
         options = replace(options, iteration_limit=min(options.iteration_limit, iterations))
         meter = Meter(clock.time_limit, options.iteration_limit, began=clock.began)
         self._memory.recycle(options.method == "auto")
-        return pipeline.solve(model, options, meter, (), self._memory, explains)
+        return pipeline.solve(model, options, meter, (), self._memory, explains, near is not None)
 
     def _solution(self, point: Vector, outcome: Outcome) -> Solution:
         assert outcome.task is not None and outcome.task.best is not None

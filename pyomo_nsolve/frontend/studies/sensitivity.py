@@ -71,7 +71,7 @@ def sensitivity(
     """The derivatives of the solution that the model holds. The model is not changed.
 
     Args:
-        model: An equilibrium model, game or program, after a solve.
+        model: An equilibrium model, game, program or MPEC, after a solve.
         params: Mutable Params and fixed Vars, whole or by member, or their names.
         outputs: The only quantities that are wanted: components, any expressions, or a dict of
             expressions by name. There is then no limit on the number of parameters.

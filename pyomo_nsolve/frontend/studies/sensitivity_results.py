@@ -53,7 +53,7 @@ class Study:
     @cached_property
     def dual_levels(self) -> dict[int, float]:
         local = self.found.local
-        return duals_by_id(self.reading, self.model, local.found.values, local.duals())
+        return duals_by_id(self.reading, self.model, local.found.values, self.found.duals)
 
     @cached_property
     def free_duals(self) -> dict[int, Vector]:

@@ -24,7 +24,8 @@ _ELSEWHERE = {
         ("sqp", "wilson"), "solves programs, which have an objective and no conditions"
     ),
     **dict.fromkeys(
-        ("scholtes", "penalty", "smoothing"), "solves MPECs, which have an objective and conditions"
+        ("scholtes", "penalty", "smoothing", "branch_and_bound"),
+        "solves MPECs, which have an objective and conditions",
     ),
 }
 

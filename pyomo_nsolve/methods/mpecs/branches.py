@@ -72,7 +72,7 @@ def _attempts(
         yield point
     if thorough and start.is_defined and not branch.is_equality[: branch.n].all():
         part, close = Unpinned(branch, start), replace(run, tolerance=1e-2 * run.tolerance)
-        for method in (BRANCH_BARRIER, BRANCH_SQP):
+        for method in (BRANCH_BARRIER, BRANCH_SQP) if branch.n <= 500 else (BRANCH_BARRIER,):
             if is_solution(point := part.outward(by(method, part.program, part.start, close))):
                 yield by(NEWTON, branch, point, exact)
 

@@ -132,6 +132,26 @@ def _follow(name: str, floor: float, mpec: MPEC, start: Point, run: Run, mu: flo
         state.point = program.point(*program.split(state.point))
 
 
+def relaxations(mpec: MPEC, start: Point, run: Run, mu: float) -> Stages:
+    """Scholtes' programs, each solved closely, so that the objective has a say in the branch.
+
+    It takes more iterations than to lower t and mu together, and ends at better minima.
+    """
+    relaxation = Relaxation(mpec, start, has_products=True)
+    relaxation.t, program = T_PER_MU * mu, relaxation.program()
+    state = Iteration(program, relaxation.inward(program, start), mu, is_warm=False)
+    while relaxation.t > T_PER_MU * LEAST_MU:
+        note = f"t {relaxation.t:.0e}"
+        while (stop := _centre("scholtes", state, note, run)) is Stop.CONVERGED:
+            if state.mu < 1e-3 * relaxation.t:
+                break
+            _lower(state)
+        yield relaxation.outward(state.point), relaxation.t / T_PER_MU, stop
+        relaxation.t /= 10
+        point = program.point(*program.split(state.point))
+        state = Iteration(program, point, min(FIRST_MU, relaxation.t), is_warm=True)
+
+
 def penalty(mpec: MPEC, start: Point, run: Run, mu: float, discount: float = 1.0) -> Stages:
     relaxation, price = Relaxation(mpec, start, has_products=False), discount * FIRST_MU / mu
     program = relaxation.program(price)
