@@ -36,8 +36,8 @@ _LAZY["find_equilibria"] = "frontend.studies.equilibria"
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":  # It is not in `__all__`, since it needs matplotlib.
-        return _import_module(f"{__name__}.plots")
+    if name in ("economy", "plots"):  # Not in `__all__`: the second needs matplotlib.
+        return _import_module(f"{__name__}.{name}")
     if name not in _LAZY:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
     return getattr(_import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -8,7 +8,7 @@ from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
-from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.errors import ModelError, with_single_quotes
 from pyomo_nsolve.explain import diagnosis, messages, mpec_messages, unpaired
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.check import Check
@@ -170,7 +170,7 @@ def solve(
         task.judge(task.best_point, converged=False)
     ran = ", ".join(run.methods)
     is_repeat = pairing is not None and pairing is memory.square
-    message = _message(task, stop, options, ran, explains, is_repeat)
+    message = with_single_quotes(_message(task, stop, options, ran, explains, is_repeat))
     if options.iteration_limit == 0 and explains:
         message += f"\n\n{check(model, options.tolerance)}"
     log.end(message)

@@ -43,10 +43,35 @@ _ATAN2 = Operator(
         (1, 1): lambda v, y, x: 2 * x * y / (x * x + y * y) ** 2,
     },
 )
+_LOGISTIC = Operator(
+    "logistic",
+    lambda x: np.exp(-np.logaddexp(0, -x)),
+    (lambda v, x: v * np.exp(-np.logaddexp(0, x)),),
+    {(0, 0): lambda v, x: v * np.exp(-np.logaddexp(0, x)) * (1 - 2 * v)},
+)
+
+
+def _log(x: Any) -> Any:
+    """For a product with a power of x, which is 0 where x is."""
+    return np.log(np.where(x == 0, 1.0, np.abs(x)))
+
+
+_SIGNPOW = Operator(
+    "signpow",
+    lambda x, p: np.sign(x) * np.abs(x) ** p,
+    (lambda v, x, p: p * np.abs(x) ** (p - 1), lambda v, x, p: v * _log(x)),
+    {
+        (0, 0): lambda v, x, p: p * (p - 1) * v / np.where(x == 0, 1.0, x * x),
+        (0, 1): lambda v, x, p: np.abs(x) ** (p - 1) * (1 + p * _log(x)),
+        (1, 1): lambda v, x, p: v * _log(x) ** 2,
+    },
+)
 _KNOWN = OPERATORS | {
     operator.name: operator
     for operator in (
         _ATAN2,
+        _LOGISTIC,
+        _SIGNPOW,
         Operator("mod", np.fmod, (lambda v, a, b: 1.0, lambda v, a, b: -np.trunc(a / b))),
         Operator("div", lambda a, b: np.trunc(a / b), (None, None)),
         Operator("round", _rounded, (None, None)),
@@ -98,7 +123,7 @@ _PLAIN = {
     30: "!=", 34: "not", 35: "Expr_if", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin",
     42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 48: "atan2", 49: "atan",
     50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 55: "div", 56: "precision", 57: "round",
-    58: "trunc", 72: "Expr_if", 73: "iff", 77: "square",
+    58: "trunc", 72: "Expr_if", 73: "iff", 77: "square", 79: "logistic", 80: "signpow",
 }  # fmt: skip
 _OPCODES = {code: _plain(name) for code, name in _PLAIN.items()} | {
     0: Opcode(Builder.add, 2),

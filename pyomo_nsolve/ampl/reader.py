@@ -19,7 +19,7 @@ from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import Graph
 from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
-from pyomo_nsolve.model.model import NONE, Model, Objective, Statements, Variables
+from pyomo_nsolve.model.model import NONE, Model, Objective, Sizes, Statements, Variables
 from pyomo_nsolve.options.path import decoded
 
 _HEADER = re.compile(rb"(?:[^\n]*\n){10}")
@@ -69,6 +69,8 @@ class NLFile:
         binary = _HEADER.match(data) if data[:1] in b"bBzZ" else None
         text = TextSource(binary[0] if binary else _as_text(data))
         self._source: Source = text
+        self._is_from_pyomo = b"# problem" in _as_text(data[:1000]).partition(b"\n")[0]
+        """So its first line says. AMPL's does too, but AMPL pairs no free variable."""
         try:
             self.header: Header = read_header(text, len(data))
             if binary:
@@ -102,7 +104,7 @@ class NLFile:
             sense, name = 1 - 2 * segments.maximises[objective], self.names.objective(objective)
             goal = Objective(segments.node("OG", objective), sense, name)
         with np.errstate(all="ignore"):
-            self._model = self._assemble(segments, goal)
+            self._model = self._assemble(segments, goal, objective or 0)
         return self._model
 
     def _refuse_integers(self) -> None:
@@ -115,7 +117,7 @@ class NLFile:
                 "continuous models. Fix such variables, or drop their integrality with relax=1."
             )
 
-    def _assemble(self, segments: Segments, objective: Objective | None) -> Model:
+    def _assemble(self, segments: Segments, objective: Objective | None, number: int) -> Model:
         count, goal = self.header.rows, np.array([objective.node] if objective else [], np.intp)
         nodes = np.array([segments.node("CJ", i) for i in range(count)], np.intp)
         graph, (lower, upper) = segments.builder.graph(), segments.bounds("r")
@@ -146,6 +148,13 @@ class NLFile:
         graph, occurs = _pruned(graph, np.concatenate([nodes[rows], body[rows], goal]))
         self._columns = columns = np.flatnonzero(occurs[: len(self._lower)])
         partner[~occurs[partner]] = NONE
+        sizes, (of_variables, of_rows, of_goals, _) = None, segments.factors
+        if any(segments.factors):
+            factors = [of_rows.get(i, 0.0) for i in range(count)] + [
+                of_goals.get(number, 0.0)
+            ] * len(goal)
+            own = columns, np.array([of_variables.get(j, 0.0) for j in columns.tolist()])
+            sizes = Sizes.given(graph.size, own, (np.append(nodes, goal), np.array(factors)))
         return Model(
             self.path.stem,
             graph,
@@ -171,6 +180,7 @@ class NLFile:
             objective,
             has_conditions=len(k) > 0,
             duals=_spread(segments.duals, count, 0.0)[rows] if segments.duals else None,
+            sizes=sizes,
         )
 
     def _row_name(self, row: int) -> str:
@@ -182,7 +192,7 @@ class NLFile:
         """Of the conditions' variables. Beside a free variable, the function is an equation."""
         lower = np.where(sides & 1, self._lower[paired], -np.inf)
         upper = np.where(sides & 2, self._upper[paired], np.inf)
-        if (lost := (sides == 0) & self._is_folded[rows]).any():
+        if (lost := (sides == 0) & self._is_folded[rows] & self._is_from_pyomo).any():
             raise ModelError(
                 f"Condition {listed(rows[lost], self._row_name)} has no bounds: Pyomo loses the "
                 "range of a condition when it writes an .nl file. Solve the Pyomo model with "

@@ -42,6 +42,8 @@ class Segments:
         """By row: which of the variable's bounds count (1 lower, 2 upper), and the variable."""
         self.start: dict[int, float] = {}
         self.duals: dict[int, float] = {}
+        self.factors: tuple[dict[int, float], ...] = {}, {}, {}, {}
+        """The suffix `scaling_factor`: of variables, rows, objectives and the problem."""
 
     def read(self, check_time: Callable[[], None]) -> None:
         readers: dict[str, Callable[[], None]] = {
@@ -66,7 +68,6 @@ class Segments:
             check_time()
             readers[letter]()
         self._check_is_whole()
-        self._source.finish()
 
     def bounds(self, letter: str) -> tuple[Vector, Vector]:
         """Of the variables (b) or the rows (r)."""
@@ -220,7 +221,9 @@ class Segments:
         kind, count, name = self._source.read("iis")
         if not 0 <= kind <= 7 or count < 0:
             raise ValueError("expected a suffix's kind, from 0 to 7, and its count")
-        marked = [j for j, value in self._source.pairs(count, "d" if kind & 4 else "i") if value]
+        marked = {j: v for j, v in self._source.pairs(count, "d" if kind & 4 else "i") if v}
+        if name == "scaling_factor":
+            self.factors[kind & 3].update(marked)
         if marked and kind & 3 == 0 and name == "sosno":
             members = [_below(j, self._header.variables, "variable") for j in marked]
             names = listed(members, self._names.variable)

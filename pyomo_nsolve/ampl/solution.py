@@ -17,19 +17,19 @@ _RESULTS = {
     Stop.INFEASIBLE: 200,
     Stop.LOCALLY_INFEASIBLE: 201,
     Stop.UNBOUNDED: 300,
-    Stop.ITERATION_LIMIT: 400,
-    Stop.TIME_LIMIT: 401,
 }
-_NO_SOLUTION_FOUND = 470
-"""Not 500 or above, for which Pyomo raises an error and drops the message."""
+_WITH_A_POINT = {Stop.ITERATION_LIMIT: 400, Stop.TIME_LIMIT: 401, None: 449}
+_WITHOUT_A_POINT = {Stop.ITERATION_LIMIT: 473, Stop.TIME_LIMIT: 472, None: 470}
+"""No failure has 500 or above, for which Pyomo raises an error and drops the message."""
 REFUSED = 500
 
 _REAL_ON_VARIABLES = 4
 
 
-def result_number(stop: Stop) -> int:
+def result_number(stop: Stop, has_point: bool) -> int:
     """AMPL's `solve_result_num`."""
-    return _RESULTS.get(stop, _NO_SOLUTION_FOUND)
+    unfinished = _WITH_A_POINT if has_point else _WITHOUT_A_POINT
+    return _RESULTS.get(stop, unfinished.get(stop, unfinished[None]))
 
 
 def _suffix(name: str, values: Vector) -> Iterator[str]:

@@ -87,13 +87,6 @@ class TextSource:
                 raise ValueError("expected an index and a number") from None
             yield pair
 
-    def finish(self) -> None:
-        if not self._data[-1:].isspace():
-            raise ValueError(
-                "the last line has no line end, so the file may have been cut short. If it is "
-                "whole, add one"
-            )
-
     def where(self) -> str:
         end = max(self._stream.tell() - 1, 0)
         text = self._data[self._data.rfind(b"\n", 0, end) + 1 : end + 1].strip()
@@ -146,9 +139,6 @@ class BinarySource:
 
     def pairs(self, count: int, kind: str = "d") -> Iterator[tuple[int, float]]:
         return (self._unpack("i" + kind) for _ in range(count))
-
-    def finish(self) -> None:
-        """An item has a fixed length, so none can be cut short unnoticed."""
 
     def where(self) -> str:
         return f"byte {self._at}"

@@ -128,13 +128,19 @@ class Search:
         # As all prices fall to 0, so does every loss and profit, and any quantities would pass.
         if largest(values[self._prices]) < 1e-3 * self._level:
             return False
-        if any(self._is_on_line(found.values, values) for found in self.found):
+        if any(self._is_on_line(f.values, self._at_level_of(f.values, values)) for f in self.found):
             return False
         new = Found(outcome, values, self._loose(outcome, values))
         if any(self._is_joined(found, new) for found in self.found):
             return False
         self.found.append(new)
         return True
+
+    def _at_level_of(self, known: Vector, values: Vector) -> Vector:
+        """With any prices that lack a numeraire made as large as the known ones."""
+        scaled, prices = values.copy(), self._prices
+        scaled[prices] *= largest(known[prices]) / (largest(values[prices]) or 1.0)
+        return scaled
 
     def _is_on_line(self, a: Vector, b: Vector) -> bool:
         """Whether they are the same solution, or the ends of a segment of solutions."""

@@ -123,12 +123,13 @@ def _whole(name: str, value: str, most: int | None = None) -> int:
 
 def _add_layer(request: Request, text: str, origin: str = "") -> None:
     """`version` is the one keyword of AMPL's that takes no value."""
-    text, asked = re.subn(r"(?i)(?<!\S)version(?!\S)", " ", text)
-    request.shows_version |= bool(asked)
     try:
-        layer = dict(settings(text))
+        layer = dict(settings(text, flags=("version",)))
     except ValueError as error:
         raise UsageError(f"{origin}{error}") from None
+    if layer.get("version") == "":
+        request.shows_version = True
+        del layer["version"]
     if "wantsol" in layer:
         request.wanted = Wanted(_whole("wantsol", layer.pop("wantsol"), 15))
     if "objno" in layer:

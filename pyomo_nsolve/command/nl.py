@@ -70,7 +70,8 @@ def solve(request: Request) -> Exit:
     if values is not None and (outcome.solved or options.load_best_point):
         point = file.point(values, *outcome.marginals)
     if request.saves:
-        number, objective = result_number(outcome.stop), _objective(request, file)
+        number = result_number(outcome.stop, point is not None)
+        objective = _objective(request, file)
         Solution(file.header, outcome.message, number, point, objective).write(target)
     print_message(request, options, outcome.message)
     if point is not None:

@@ -109,7 +109,7 @@ def drive(method: Method, problem: Measured, start: Point, run: Run) -> Result:
             run.report(method.name, residual, step)
             if merit == np.inf:
                 return Result(best, Stop.UNDEFINED, best)
-            if merit < least:
+            if merit <= least:
                 best, least = point, merit
             if largest(point.x) > horizon and residual > run.tolerance:
                 return Result(best, Stop.RUNAWAY, point)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import Graph
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, power_of_two
 
 NONE = -1
 """In an array of nodes or places: there is none."""
@@ -132,6 +132,29 @@ class Agent:
     """The conditions that pair a multiplier with one of its constraints."""
 
 
+class Sizes(NamedTuple):
+    """What the author expects of variables and rows, by their nodes: 1 over a scaling factor."""
+
+    of_variables: Vector
+    of_rows: Vector
+
+    @classmethod
+    def given(cls, size: int, *entries: tuple[Indices, Vector]) -> "Sizes":
+        """From nodes and factors, of variables and then of rows. 0 and NaN stand for none."""
+        tables = np.full((2, size + 1), np.nan)
+        for table, (nodes, factors) in zip(tables, entries):
+            is_usable = np.isfinite(factors) & (factors != 0)
+            table[nodes[is_usable]] = power_of_two(1 / np.abs(factors[is_usable]))
+        return cls(*tables)
+
+    def variables(self, nodes: Indices) -> Vector:
+        """NaN where none is given, as for a node that was added later."""
+        return self.of_variables[np.minimum(nodes, len(self.of_variables) - 1)]
+
+    def rows(self, nodes: Indices) -> Vector:
+        return self.of_rows[np.minimum(nodes, len(self.of_rows) - 1)]
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     name: str
@@ -146,6 +169,7 @@ class Model:
     duals: Vector | None = None
     """Of the statements, from an earlier solve, for a program to start from."""
     agents: tuple[Agent, ...] = ()
+    sizes: Sizes | None = None
 
     def node_values(self, values: Vector) -> Vector:
         """Of the whole graph, with the variables at these values."""

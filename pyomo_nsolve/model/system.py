@@ -219,6 +219,15 @@ class System:
         force[k] = statements.sign[k] * (rows[self.force_row[k]] - statements.offset[k])
         return rows[: self.count], force
 
+    @property
+    def given_sizes(self) -> tuple[Vector, Vector]:
+        """As the author expects them: of x, or else 1; and of the rows, or else NaN."""
+        sizes, function = self.model.sizes, self.function
+        if sizes is None:
+            return np.ones(len(self.start)), np.full(len(function.outputs), np.nan)
+        columns = np.nan_to_num(sizes.variables(function.variables), nan=1.0)
+        return columns, sizes.rows(function.outputs)
+
     @cached_property
     def data_size(self) -> float:
         """The largest number in the model's data, as a yardstick for what is huge."""

@@ -94,12 +94,16 @@ def _value(word: str) -> str:
     return f"{number[1]}e{number[2]}" if number else word
 
 
-def settings(text: str) -> Iterator[tuple[str, str]]:
-    """The names and values in `a=1 b 2; c = "x y"  # A comment`."""
+def settings(text: str, flags: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+    """The names and values in `a=1 b 2; c = "x y"  # A comment`. `flags` take no value."""
     words = re.findall(rf"#.*|{_WORD}|[^\s;]", text)
     words = [word for word in words if not word.startswith("#")]
     at = 0
     while at < len(words):
+        if words[at].lower() in flags and words[at + 1 : at + 2] != ["="]:
+            yield words[at].lower(), ""
+            at += 1
+            continue
         # PATH lets spaces stand for the underscores of a name.
         spans = (n for n in (4, 3, 2) if at + n < len(words))
         span = next((n for n in spans if full_name("_".join(words[at : at + n]).lower())), 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -72,6 +72,11 @@ class McpTask(ModelTask, EquilibriumTask):
         assert isinstance(problem, MCP)
         if not whole.start.is_defined:
             return whole
+        if self.system.model.sizes is not None:
+            (columns, rows), f = self.system.given_sizes, self.formulation
+            columns = np.append(columns, np.ones(len(f.with_slack)))[f.columns]
+            whole = whole.in_units(1 / np.nan_to_num(rows[f.rows.source], nan=1.0), columns)
+            problem = cast(MCP, whole.problem)
         stage = whole.restricted(*settle_singletons(problem, whole.start))
         assert isinstance(stage.problem, MCP)
         if stage.problem is not problem:

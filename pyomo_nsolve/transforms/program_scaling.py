@@ -50,19 +50,20 @@ class Units(NamedTuple):
 
 
 def start_units(system: System, x: Vector) -> Units:
-    """Steep functions are scaled down. Only a faint objective is scaled up."""
-    jacobian, size = system.jacobian(x), np.maximum(np.abs(x), 1)
+    """The author's, or else steep functions are scaled down and only a faint objective up."""
+    jacobian, (columns, rows) = system.jacobian(x), system.given_sizes
+    size = np.maximum(np.abs(x), columns)
     slopes = np.nan_to_num(np.abs(jacobian.data), posinf=0.0)
     units = np.full(jacobian.shape[0], STEEPEST)
-    np.maximum.at(units, row_indices(jacobian), slopes)
+    np.maximum.at(units, row_indices(jacobian), slopes * columns[jacobian.indices])
     units = np.minimum(units / STEEPEST, 1e8)
     last = slice(jacobian.indptr[-2], None)
     if (effect := largest(slopes[last] * size[jacobian.indices[last]])) < 1e-2:
         hessian = system.hessian(x, 1.0 * (np.arange(len(units)) == len(units) - 1))
         effect = max(effect, abs(system.rows(x)[-1]), largest(size * (absolute(hessian) @ size)))
         units[-1] = max(100 * effect, 1e-12) if 0 < effect < 1e-2 else 1.0
-    units = power_near(units)
-    return Units(np.ones(len(x)), units[:-1], float(units[-1]), False)
+    units = np.where(np.isnan(rows), power_near(units), rows)
+    return Units(columns, units[:-1], float(units[-1]), system.model.sizes is not None)
 
 
 def _weights(a: Matrix, worth: Vector) -> Vector:

@@ -24,17 +24,17 @@ class Stage:
     def scaled(self) -> "Stage":
         if not isinstance(self.problem, MCP) or not self.start.is_defined:
             return self
-        return self._in_units(*start_units(self.problem, self.start))
+        return self.in_units(*start_units(self.problem, self.start))
 
     def rescaled(self) -> "Stage":
         """In the sizes that it has at its start, which its residual is then relative to."""
         if not self.start.is_defined:
             return self
-        stage = self._in_units(*present_units(self.problem, self.start))
+        stage = self.in_units(*present_units(self.problem, self.start))
         stage.problem.x_unit = stage.problem.f_unit = 1.0
         return stage
 
-    def _in_units(self, rows: Vector, columns: Vector) -> "Stage":
+    def in_units(self, rows: Vector, columns: Vector) -> "Stage":
         scaled = Scaled(self.problem, self.start, rows, columns)
         return Stage(scaled.problem, scaled.start, lambda z: self.outward(z * scaled.columns))
 

@@ -203,7 +203,7 @@ def test_a_fixed_integer_is_a_number(tmp_path):
 
 @pytest.mark.parametrize("data", [MARKET.encode(), UTILITY.encode(), binary(MARKET)])
 def test_a_file_cut_anywhere_is_refused_with_the_place(tmp_path, data):
-    for length in range(len(data)):
+    for length in range(len(data) - data.startswith(b"g")):
         assert re.search(r"stub\.nl, (line|byte) \d+", refusal(tmp_path, data[:length]))
 
 
@@ -249,3 +249,22 @@ def test_a_damaged_file_is_refused_or_is_a_model(tmp_path):
             assert not np.isnan(model.graph.weights).any() or not check.passed
             assert str(check).startswith("Model 'stub'")
     assert 0.5 * count < refused < 0.98 * count
+
+
+def test_the_last_line_needs_no_end(tmp_path):
+    assert solved(written(tmp_path, MARKET.rstrip())) == pytest.approx([3, 20 / 3])
+
+
+@pytest.mark.parametrize(
+    ("row", "root"), [("o79; v0; r; 4 0.75", np.log(3)), ("o80; v0; n2; r; 4 -4", -2)]
+)
+def test_logistic_and_signpow(tmp_path, row, root):
+    content = header(1, 1, entries=(1, 0)) + lines(f"C0; {row}; x1; 0 -1; b; 3; J0 1; 0 0")
+    assert solved(written(tmp_path, content)) == pytest.approx([root])
+
+
+def test_a_free_variable_paired_as_jump_writes_it(tmp_path):
+    content = header(2, 2, entries=(3, 0)).replace("# problem", "") + lines(
+        "C0; n0; C1; n0; r; 5 0 1; 4 -3; b; 3; 3; J0 1; 1 1; J1 2; 0 -1; 1 1"
+    )
+    assert solved(written(tmp_path, content)) == pytest.approx([3])

@@ -100,8 +100,8 @@ def test_the_solution_file_has_values_duals_and_reduced_costs(run, tmp_path, con
     [
         (header(1, 1, entries=(1, 0)) + lines("C0; n-1; r; 5 1 1; b; 2 0; J0 1; 0 -1"), "", 200),
         (header(1, 0, 1, (0, 1)) + lines("O0 1; n0; b; 2 0; G0 1; 0 1"), "", 300),
-        (MARKET, "iteration_limit=0", 400),
-        (MARKET, "time_limit=0", 401),
+        (MARKET, "iteration_limit=0", 473),
+        (MARKET, "time_limit=0", 472),
         (NO_ROOT, "method=semismooth", 470),
     ],
     ids=lambda value: value if isinstance(value, int) else "",
@@ -375,3 +375,25 @@ def test_a_billion_variables_are_refused_under_caps(tmp_path):
     path, environment = written(tmp_path, header(10**9)), {**os.environ, "OMP_NUM_THREADS": "1"}
     with started(path, preexec_fn=cap, env=environment | {"OPENBLAS_NUM_THREADS": "1"}) as process:
         assert "line 2" in process.communicate()[1] and process.returncode == 3
+
+
+def test_a_limit_with_a_point_has_another_number(run, tmp_path):
+    written(tmp_path, MARKET)
+    run("stub", "-AMPL", "iteration_limit=0", "load_best_point=yes")
+    assert solution().solver.id == 400
+
+
+def test_the_word_version_in_a_value_is_no_keyword(run, tmp_path):
+    written(tmp_path, MARKET)
+    assert run("stub", 'logfile="a version 2.log"')[0] == 0 and Path("a version 2.log").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_data_file_with_a_byte_order_mark(run, encoding):
+    Path("m.py").write_text(
+        "import pyomo.environ as pyo\nm = pyo.AbstractModel()\nm.a = pyo.Param()\n"
+        "m.x = pyo.Var()\nm.c = pyo.Constraint(rule=lambda m: m.x == m.a)\n"
+    )
+    Path("m.dat").write_text("param a := 17.5;\n", encoding=encoding)
+    code, output, _ = run("m.py", "m.dat", "wantsol=2")
+    assert code == 0 and "17.5" in output

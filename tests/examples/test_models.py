@@ -27,6 +27,10 @@ def solved(name, **levers):
 PRINTED = {
     "asymmetric_traffic": ["2550.00", "2640.00"],
     "battle_of_the_sexes": ["0.60", "0.40", "1.20", "0.00", "1.00"],
+    "big_m": ["94,", "0", "94"],
+    "carbon_economy": ["0.313", "0.500", "0.107"],
+    "open_economy": ["0.59", "-6.76"],
+    "tax_reform": ["3.99%", "0.683"],
     "carbon_cap": ["0.00", "17.50", "30.00", "40.00"],
     "cournot": ["36.933"],
     "cournot_game": ["36.933"],

@@ -16,6 +16,7 @@ from pyomo.core.base.initializer import Initializer
 from pyomo.core.base.var import Var
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.reading.subexpressions import shown
 
 
 def flattened(given: Any) -> list[Any]:
@@ -97,7 +98,7 @@ class VariationalInequalityData(ActiveComponentData):
             if not _is_scalar_function(function):
                 raise ModelError(
                     f"VariationalInequality '{self.name}' pairs '{variable.name}' with "
-                    f"'{function}'. Pair it with one expression, without a comparison."
+                    f"{shown(function)}. Pair it with one expression, without a comparison."
                 )
             yield variable, function
             return

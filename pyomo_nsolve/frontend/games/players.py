@@ -11,6 +11,7 @@ from pyomo.core.base.var import Var
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.games.declarations import Agent, flattened
 from pyomo_nsolve.frontend.reading.components import collect
+from pyomo_nsolve.frontend.reading.subexpressions import shown
 
 
 @dataclass
@@ -103,7 +104,7 @@ def _is_active(component: Any) -> bool:
 def _members(item: Any, kind: Any, owner: Any) -> list[Any]:
     if getattr(item, "ctype", None) is not kind or item.parent_block() is None:
         raise ModelError(
-            f"'{owner.name}' lists '{item}' where a {kind.__name__} of the "
+            f"'{owner.name}' lists {shown(item)} where a {kind.__name__} of the "
             "model belongs. List components, and list them anew if they have been replaced."
         )
     return list(item._data.values()) if item.parent_component() is item else [item]

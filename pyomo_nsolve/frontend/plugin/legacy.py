@@ -1,17 +1,24 @@
 """The solver that `pyomo.environ.SolverFactory` gives."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import Bunch
+from pyomo.common.enums import ObjectiveSense
 from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.core.base.suffix import Suffix
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results.solution import Solution
 
 from pyomo_nsolve.frontend.garbage import collector_paused
+from pyomo_nsolve.frontend.imports import import_scipy_alone
+from pyomo_nsolve.frontend.plugin.persistence import Persistence
 from pyomo_nsolve.frontend.plugin.record import Record, entries
+from pyomo_nsolve.frontend.plugin.solver import Loader, Solver
 from pyomo_nsolve.version import VERSION
 
 if TYPE_CHECKING:
@@ -28,9 +35,9 @@ _TERMINATIONS = {
 _WRITER_KEYWORDS = (
     "keepfiles", "warmstart", "io_options", "file_determinism", "export_nonlinear_variables",
     "export_defined_variables", "skip_trivial_constraints", "show_section_timing", "row_order",
-    "column_order", "linear_presolve", "scale_model",
+    "column_order", "linear_presolve", "scale_model", "writer_config", "save_results",
 )  # fmt: skip
-"""These concern the file that Pyomo writes for other solvers."""
+"""These concern how Pyomo talks to other solvers."""
 
 
 class LegacySolver(OptSolver):
@@ -41,6 +48,19 @@ class LegacySolver(OptSolver):
         self._capabilities.linear = self._capabilities.quadratic_constraint = True
         self._capabilities.quadratic_objective = True
         self._answer: Answer | None = None
+        if "writer_config" in keywords:
+            self.config.writer_config = keywords["writer_config"]
+
+    @cached_property
+    def config(self) -> Any:
+        """As in `pyomo.contrib.solver`. `options` and the arguments of `solve` win over it."""
+        return Solver.CONFIG()
+
+    def _configured(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        if (config := vars(self).get("config")) is None:
+            return keywords
+        usual = {"tee": bool(config.tee), "timelimit": config.time_limit}
+        return usual | {"load_solutions": config.load_solutions} | keywords
 
     def _session(self) -> "Session":
         from pyomo_nsolve.frontend.plugin.session import Session
@@ -61,12 +81,16 @@ class LegacySolver(OptSolver):
             keywords.pop("options", None)
         try:
             with collector_paused():
-                results = super().solve(*args, **keywords)
+                results = super().solve(*args, **self._configured(keywords))
+                self._remember(self._answer)
                 if self._load_solutions and self._answer is not None and self._answer.has_point:
                     self._load(self._answer)
         finally:
             self._answer = self._block = None
         return results
+
+    def _remember(self, answer: "Answer | None") -> None:
+        """Only a persistent solver does."""
 
     def _presolve(self, *args: Any, **keywords: Any) -> None:
         if len(args) != 1:
@@ -78,15 +102,18 @@ class LegacySolver(OptSolver):
         super()._presolve(**keywords)
 
     def _apply_solver(self) -> Bunch:
+        import_scipy_alone()
         from pyomo_nsolve.options import Options
 
-        given = dict(self.options)
-        options = Options.parse(given).within(self._timelimit)
+        configured = self.config.solver_options.value() if "config" in vars(self) else {}
+        options = Options.parse(configured | dict(self.options)).within(self._timelimit)
         with ExitStack() as stack:
             streams = stack.enter_context(options.streams([sys.stdout] if self._tee else []))
             if self._log_file is not None:
                 streams.append(stack.enter_context(open(self._log_file, "w", encoding="utf-8")))
-            self._answer = self._session().solve(self._block, options, streams)
+            self._answer = self._session().solve(
+                self._block, options, streams, self._load_solutions
+            )
         return Bunch(rc=0, log=None)
 
     def _postsolve(self) -> SolverResults:
@@ -107,6 +134,12 @@ class LegacySolver(OptSolver):
         if outcome.task is not None:
             problem.number_of_variables = len(outcome.task.system.free)
             problem.number_of_constraints = outcome.task.system.count
+            if (goal := outcome.task.system.model.objective) is not None:
+                ends = answer.objective_bound, answer.objective if answer.is_feasible else None
+                problem.sense = ObjectiveSense(goal.sense)
+                for name, end in zip(("lower_bound", "upper_bound")[:: goal.sense], ends):
+                    if end is not None:
+                        setattr(problem, name, end)
 
         symbols = SymbolMap()
         if not self._load_solutions and answer.has_point:
@@ -125,6 +158,8 @@ class LegacySolver(OptSolver):
         return {name: answer.suffix(name) for name in names if wants_all or name in self._suffixes}
 
     def _status(self, answer: "Answer") -> SolutionStatus:
+        if answer.is_at_limit and not self._load_solutions:
+            return SolutionStatus.stoppedByLimit
         return SolutionStatus.optimal if answer.outcome.solved else SolutionStatus.bestSoFar
 
     def _solution(self, answer: "Answer", symbols: SymbolMap) -> Solution:
@@ -147,10 +182,46 @@ class LegacySolver(OptSolver):
         answer.block.solutions.index = 0
 
 
-class PersistentLegacySolver(LegacySolver):
-    _NAME = "nsolve_persistent"
-    _kept: "Session | None" = None
+class PersistentLegacySolver(Persistence, LegacySolver):
+    """With the methods of Pyomo's `PersistentSolver`."""
 
-    def _session(self) -> "Session":
-        self._kept = self._kept or super()._session()
-        return self._kept
+    _NAME = "nsolve_persistent"
+    _last: "Answer | None" = None
+
+    add_var = remove_var = update_var = Persistence._needs_no_news
+
+    def add_constraint(self, con: Any) -> None:
+        self.add_constraints([con])
+
+    def remove_constraint(self, con: Any) -> None:
+        self.remove_constraints([con])
+
+    def solve(self, *args: Any, **keywords: Any) -> SolverResults:
+        if not args and self.has_instance():
+            args = (self._instance,)
+        return super().solve(*args, **keywords)
+
+    def _remember(self, answer: "Answer | None") -> None:
+        self._last = answer
+
+    def _loader(self) -> Loader:
+        if self._last is None:
+            raise RuntimeError("There is nothing to load yet. Call solve() first.")
+        return Loader(self._last)
+
+    def _suffix(self, name: str) -> Any:
+        assert self._last is not None
+        if self._last.block.component(name) is None:
+            self._last.block.add_component(name, Suffix(direction=Suffix.IMPORT))
+        return self._last.block.component(name)
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        self._loader().load_vars(vars_to_load)
+
+    def load_duals(self, cons_to_load: Sequence[Any] | None = None) -> None:
+        duals = self._loader().get_duals(cons_to_load)
+        self._suffix("dual").update(duals)
+
+    def load_rc(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        costs = self._loader().get_reduced_costs(vars_to_load)
+        self._suffix("rc").update(costs)

@@ -10,6 +10,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactor
 from pyomo.core import TransformationFactory
 from pyomo.opt import SolverFactory
 
+from pyomo_nsolve.frontend.economy.transformation import EconomyTransformation
 from pyomo_nsolve.frontend.games.transformation import KKTTransformation
 from pyomo_nsolve.frontend.plugin.legacy import LegacySolver, PersistentLegacySolver
 from pyomo_nsolve.frontend.plugin.solver import PersistentSolver, Solver
@@ -26,3 +27,5 @@ def register() -> None:
         SolverFactory.register(name, doc=doc)(legacy)
     doc = "Replace agents and variational inequalities by their first-order conditions"
     TransformationFactory.register("nsolve.kkt", doc=doc)(KKTTransformation)
+    doc = "Replace sectors and consumers by their equilibrium conditions"
+    TransformationFactory.register("nsolve.economy", doc=doc)(EconomyTransformation)

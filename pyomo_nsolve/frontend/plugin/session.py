@@ -1,6 +1,6 @@
 """One solve of a Pyomo model, as both solver interfaces need it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -13,12 +13,13 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_nsolve import pipeline
 from pyomo_nsolve.explain.outcome import Outcome
+from pyomo_nsolve.frontend.reading.components import Components
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.reader import Reading, read
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.model.system import Memory
 from pyomo_nsolve.options import Options
-from pyomo_nsolve.problems.meter import Halt, Meter
+from pyomo_nsolve.problems.meter import Halt, Meter, Stop
 
 _SET_VALUE = VarData.set_value
 
@@ -50,6 +51,17 @@ class Answer:
         return task.best.objective if task and task.best else None
 
     @property
+    def is_at_limit(self) -> bool:
+        return self.outcome.stop in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT)
+
+    @property
+    def objective_bound(self) -> float | None:
+        """No point is better; None where that is not known."""
+        if (task := self.outcome.task) is None:
+            return None
+        return self.objective if self.outcome.solved and task.is_convex else task.bound
+
+    @property
     def is_feasible(self) -> bool:
         task = self.outcome.task
         return bool(task and task.best and task.best.holds(task.tolerance))
@@ -70,26 +82,36 @@ class Answer:
         assert task.best is not None
         return self.reading.suffixes(task.system.model, task.best.values, *self.outcome.marginals)
 
-    def load(self) -> None:
-        """All of the values and import suffixes or, if interrupted, none of the values."""
-        variables, values = self.primals
-        before = [variable._value for variable in variables]
+    def _imports(self) -> list[tuple[Any, list[tuple[Any, float]]]]:
         suffixes = self.block.component_objects(Suffix, active=True, descend_into=True)
         imports = [suffix for suffix in suffixes if suffix.import_enabled()]
-        entries = [
-            _within(suffix, self.block, self.suffix(suffix.local_name)) for suffix in imports
-        ]
+        return [(s, _within(s, self.block, self.suffix(s.local_name))) for s in imports]
+
+    def load_suffixes(self) -> None:
+        _fill(self._imports())
+
+    def load(self) -> None:
+        """All of the values and import suffixes or, if interrupted, none of the values."""
+        assert self.reading is not None
+        variables, values = self.primals
+        before, imports = [variable._value for variable in variables], self._imports()
         try:
             StaleFlagManager.mark_all_as_stale()
             _set_values(variables, values)
-            for suffix, items in zip(imports, entries):
-                suffix.clear()
-                suffix.update(items)
+            _fill(imports)
         except BaseException:
             for variable, value in zip(variables, before):
                 variable.set_value(value, True)
             raise
+        for auxiliary, row in self.reading.auxiliaries:
+            auxiliary.set_value(number(row.expr.args[1]), True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
+
+
+def _fill(imports: list[tuple[Any, list[tuple[Any, float]]]]) -> None:
+    for suffix, items in imports:
+        suffix.clear()
+        suffix.update(items)
 
 
 def _set_values(variables: list[Any], values: list[float]) -> None:
@@ -144,13 +166,17 @@ class Session:
     def __init__(self) -> None:
         self._reading: Reading | None = None
         self._memory = Memory()
+        self.edited: Callable[[Components], Components] = lambda components: components
 
-    def solve(self, block: Any, options: Options, streams: Sequence[TextIO]) -> Answer:
+    def solve(
+        self, block: Any, options: Options, streams: Sequence[TextIO], will_load: bool = True
+    ) -> Answer:
+        """A caller that does not load the answer gets the point reached at a limit, too."""
         meter = Meter(options.time_limit, options.iteration_limit)
         # Taken out while in use, so that an interrupt cannot leave half-built parts behind.
         previous, memory, self._reading, self._memory = self._reading, self._memory, None, Memory()
         try:
-            reading = read(block, meter.check_time, previous)
+            reading = read(block, meter.check_time, previous, self.edited)
         except Halt:
             return Answer(block, pipeline.out_of_time(options, meter, streams), None, False)
         # A named method takes its own exact steps.
@@ -162,5 +188,6 @@ class Session:
             )
         outcome = pipeline.solve(model, options, meter, streams, memory)
         self._reading, self._memory = reading, memory
-        wanted = outcome.solved or (options.load_best_point and outcome.values is not None)
-        return Answer(block, outcome, reading, wanted)
+        answer = Answer(block, outcome, reading, outcome.solved)
+        wanted = options.load_best_point or (answer.is_at_limit and not will_load)
+        return replace(answer, has_point=True) if wanted and outcome.values is not None else answer

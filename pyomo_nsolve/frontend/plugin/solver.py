@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigDict
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
@@ -18,6 +19,8 @@ from pyomo.contrib.solver.common.util import (
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_nsolve.frontend.garbage import collector_paused
+from pyomo_nsolve.frontend.imports import import_scipy_alone
+from pyomo_nsolve.frontend.plugin.persistence import Persistence
 from pyomo_nsolve.version import VERSION
 
 if TYPE_CHECKING:
@@ -46,7 +49,7 @@ def _status(answer: "Answer") -> SolutionStatus:
     return SolutionStatus.feasible if answer.is_feasible else SolutionStatus.infeasible
 
 
-class _Loader(SolutionLoader):
+class Loader(SolutionLoader):
     def __init__(self, answer: "Answer") -> None:
         self._pyomo_model, self._answer = answer.block, answer
 
@@ -60,6 +63,9 @@ class _Loader(SolutionLoader):
 
     def load_solution(self) -> None:
         self._point().load()
+
+    def load_import_suffixes(self) -> None:
+        self._point().load_suffixes()
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         values = ComponentMap(zip(*self._point().primals))
@@ -80,6 +86,10 @@ class _Loader(SolutionLoader):
 
 class Solver(SolverBase):
     CONFIG = SolverBase.CONFIG()
+    CONFIG.declare(
+        "writer_config",
+        ConfigDict(implicit=True, description="Accepted as by IPOPT. nsolve writes no file."),
+    )
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -93,6 +103,7 @@ class Solver(SolverBase):
         return Session()
 
     def solve(self, model: Any, **keywords: Any) -> Results:
+        import_scipy_alone()
         from pyomo_nsolve.options import Options
 
         results, log = Results(), io.StringIO()
@@ -100,7 +111,7 @@ class Solver(SolverBase):
         config = self.config(value=keywords, preserve_implicit=True)
         options = Options.parse(config.solver_options.value()).within(config.time_limit)
         with collector_paused(), options.streams(config.tee) as streams:
-            answer = self._session().solve(model, options, [*streams, log])
+            answer = self._session().solve(model, options, [*streams, log], config.load_solutions)
             outcome = answer.outcome
             results.solver_name, results.solver_version = self.name, VERSION
             results.solver_config, results.solver_log = config, log.getvalue()
@@ -109,9 +120,10 @@ class Solver(SolverBase):
             if answer.has_point:
                 results.solution_status = _status(answer)
                 results.incumbent_objective = answer.objective
+            results.objective_bound = answer.objective_bound
             for name, value in outcome.summary().items():
                 results.extra_info[name] = value
-            results.solution_loader = _Loader(answer)
+            results.solution_loader = Loader(answer)
             if config.raise_exception_on_nonoptimal_result and not outcome.solved:
                 raise NoOptimalSolutionError(outcome.message)
             if config.load_solutions and answer.has_point:
@@ -121,9 +133,5 @@ class Solver(SolverBase):
         return results
 
 
-class PersistentSolver(Solver):
-    _kept: "Session | None" = None
-
-    def _session(self) -> "Session":
-        self._kept = self._kept or super()._session()
-        return self._kept
+class PersistentSolver(Persistence, Solver):
+    pass

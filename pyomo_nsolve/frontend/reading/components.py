@@ -1,6 +1,6 @@
 """The active parts of a Pyomo model, and the refusal of those that nsolve cannot solve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter, is_
 from typing import Any
 
@@ -8,11 +8,12 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.economy.declarations import Account
 from pyomo_nsolve.frontend.games.declarations import Agent, VariationalInequality
-from pyomo_nsolve.frontend.reading.rewritten import is_rewritten
+from pyomo_nsolve.frontend.reading.rewritten import is_relaxed, is_rewritten
 
 _HARMLESS = {
-    "Block", "Param", "Set", "SetOf", "RangeSet", "Expression", "Suffix", "ExternalFunction",
+    "Block", "Param", "Set", "SetOf", "RangeSet", "Expression", "ExternalFunction",
     "Port", "Connector", "ContinuousSet", "BooleanVar", "BuildAction", "BuildCheck",
     "PiecewiseLinearFunction",
     "IndexedComponent",  # A Reference to components of several kinds.
@@ -48,28 +49,38 @@ class Components:
     """The two sides of each condition."""
     declarations: list[Any] = field(default_factory=list)
     """The Agents and VariationalInequalities."""
+    accounts: list[Any] = field(default_factory=list)
+    """The members of Sectors and Consumers."""
+    rewritten: list[Any] = field(default_factory=list)
+    """The conditions that a transformation has turned into Blocks."""
+    scalings: list[Any] = field(default_factory=list)
+    """The Suffixes named `scaling_factor`, outermost first."""
     block: Any = None
 
+    def with_constraints(self, constraints: list[Any]) -> "Components":
+        return replace(self, constraints=constraints, relations=[c.expr for c in constraints])
+
     def states_the_same_as(self, other: "Components") -> bool:
-        parts = "constraints", "conditions", "objectives", "relations", "sides", "declarations"
+        parts = ["constraints", "conditions", "objectives", "relations", "sides"]
+        parts += "declarations", "accounts"
         return all(same_objects(getattr(self, part), getattr(other, part)) for part in parts)
 
 
-def collect(model: Any) -> Components:
+def collect(model: Any, keeps_relaxations: bool = False) -> Components:
     _check_is_model(model)
-    found, has_references = Components(block=model), False
+    found = Components(block=model)
     members = {
         "Constraint": found.constraints,
         "Complementarity": found.conditions,
         "Objective": found.objectives,
     }
     for block in model.block_data_objects(active=True, descend_into=True):
-        if is_rewritten(block):
+        if is_rewritten(block) and not (keeps_relaxations and is_relaxed(block)):
             found.conditions.append(block)
+            found.rewritten.append(block)
             continue
         for component in block.component_objects(active=True, descend_into=False):
             kind = component.ctype.__name__
-            has_references |= component.is_reference()
             # `_data` lists the members many times faster than `values()`, which walks the index.
             if kind == "Var":
                 found.variables += component._data.values()
@@ -78,10 +89,17 @@ def collect(model: Any) -> Components:
                 members[kind] += filter(attrgetter("active"), component._data.values())
             elif component.ctype in (Agent, VariationalInequality):
                 found.declarations += [] if component.is_reference() else [component]
+            elif issubclass(component.ctype, Account):
+                found.accounts += filter(attrgetter("active"), component._data.values())
+            elif kind == "Suffix":
+                found.scalings += [component] * (component.local_name == "scaling_factor")
             elif kind not in _HARMLESS:
                 _refuse(component, kind)
-    for listed in (found.variables, *members.values()) if has_references else ():
-        listed[:] = dict(zip(map(id, listed), listed)).values()  # A Reference repeats its members.
+    if found.objectives and any(map(is_relaxed, found.rewritten)):
+        return collect(model, keeps_relaxations=True)
+    for listed in found.variables, found.accounts, *members.values():  # Clones may share them.
+        if len(set(map(id, listed))) < len(listed):
+            listed[:] = dict(zip(map(id, listed), listed)).values()
     found.relations = [constraint.expr for constraint in found.constraints]
     found.sides = [getattr(condition, "_args", None) for condition in found.conditions]
     return found

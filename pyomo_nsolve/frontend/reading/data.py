@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.expr.numvalue import value as value_of
-from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.reading.identities import addresses
+from pyomo_nsolve.frontend.reading.subexpressions import evaluated, mutable_parameters_in
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.model.model import Variables
 
@@ -17,7 +16,7 @@ from pyomo_nsolve.model.model import Variables
 def number(expr: Any) -> float:
     """The value of an expression without free variables, or NaN if it has none."""
     try:
-        result = value_of(expr, exception=False)
+        result = evaluated(expr)
         return np.nan if result is None or isinstance(result, str) else float(result)
     except (ArithmeticError, TypeError, ValueError):
         return np.nan
@@ -43,7 +42,7 @@ class Numbers:
         numbers = self._plain.copy()
         numbers[list(self.expressions)] = list(map(number, self.expressions.values()))
         for k in np.flatnonzero(np.isnan(numbers)).tolist() if self.expressions else ():
-            _refuse_missing(identify_mutable_parameters(self.expressions.get(k)))
+            _refuse_missing(mutable_parameters_in([self.expressions.get(k)]))
         return numbers
 
 
@@ -55,8 +54,7 @@ def _refuse_missing(parameters: Iterable[Any]) -> None:
 
 def parameters_in(expressions: Iterable[Any]) -> list[tuple[str, float]]:
     """The mutable Params, by name and value."""
-    found = {id(p): p for expr in expressions for p in identify_mutable_parameters(expr)}
-    return [(str(parameter.name), number(parameter)) for parameter in found.values()]
+    return [(str(p.name), number(p)) for p in mutable_parameters_in(expressions)]
 
 
 def named_data(bounds: Iterable[Any]) -> str:

@@ -1,29 +1,37 @@
 """A Pyomo model as a `Model`: its structure read once, its numbers at every solve."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.economy.conditions import Economy
 from pyomo_nsolve.frontend.games.hidden import HiddenConditions
 from pyomo_nsolve.frontend.reading.components import Components, collect, same_objects
 from pyomo_nsolve.frontend.reading.data import read_parameters, read_variables
+from pyomo_nsolve.frontend.reading.factors import scaling_factors
 from pyomo_nsolve.frontend.reading.relations import Relations
+from pyomo_nsolve.frontend.reading.rewritten import definitions
 from pyomo_nsolve.frontend.reading.walker import UnsupportedExpression, Walker
 from pyomo_nsolve.linalg.arrays import Vector
-from pyomo_nsolve.model.model import Model, Objective
+from pyomo_nsolve.model.model import NONE, Model, Objective, Sizes, Statements
 
 
 class Reading:
     """The graph of a model's active parts, and the components that its arrays refer to."""
 
     def __init__(self, components: Components, check_time: Callable[[], None]) -> None:
-        self._written = components
+        self._written, self.scalings = components, components.scalings
+        self.auxiliaries = definitions(components.rewritten)
         self._game = HiddenConditions(components.declarations) if components.declarations else None
         if self._game:
             components = self._game.in_place_of_players(components)
+        self._economy = Economy(components.accounts) if components.accounts else None
+        if self._economy:
+            components = self._economy.added_to(components)
         if len(components.objectives) > 1:
             names = ", ".join(f"'{objective.name}'" for objective in components.objectives[:3])
             raise ModelError(f"Several objectives are active ({names}). Deactivate all but one.")
@@ -72,12 +80,13 @@ class Reading:
             components.states_the_same_as(self._written)
             and same_objects(contents, self._contents)
             and (self._game is None or self._game.describes(components.declarations))
+            and (self._economy is None or self._economy.describes(components.accounts))
         )
 
     def model(self, name: str) -> Model:
         """With the Params, bounds, values and fixings that the components have now."""
         if self._game and not self._goal:
-            self._game.refuse_uncontrolled(self.variables, bool(self.statements))
+            self._game.refuse_uncontrolled(self.variables, bool(self.statements or self._economy))
         leaves = self._graph.offsets.copy()
         leaves[self.parameter_nodes] = read_parameters(self.parameters)
         leaves[self._idle] = 1.0
@@ -86,16 +95,33 @@ class Reading:
         objective = None
         for node, goal in zip(self._goal, self._components.objectives):
             objective = Objective(node, int(goal.sense), goal.name)
+        variables = read_variables(self._unknowns, self._variable_nodes)
+        if self._economy:
+            self._economy.check_data()
+            variables = replace(
+                variables, value=self._economy.starts(self.variables, variables.value)
+            )
+        statements = self.relations.statements(is_variable)
         return Model(
             name,
             self._graph,
             leaves,
-            read_variables(self._unknowns, self._variable_nodes),
-            self.relations.statements(is_variable),
+            variables,
+            statements,
             objective,
             has_conditions=bool(self._components.conditions),
             agents=self._agents,
+            sizes=self._sizes(statements) if any(map(len, self.scalings)) else None,
         )
+
+    def _sizes(self, statements: Statements) -> Sizes:
+        """A condition's factor is that of its function."""
+        rows = self.statements + self._components.objectives
+        of_variables, of_rows = scaling_factors(self.scalings, self.variables, rows)
+        nodes = np.where(statements.force == NONE, statements.body, statements.force)
+        nodes = np.append(nodes[: len(self.statements)], self._goal).astype(np.intp)
+        own = self._variable_nodes[: len(self.variables)]
+        return Sizes.given(self._graph.size, (own, of_variables), (nodes, of_rows))
 
     def suffixes(
         self, model: Model, values: Vector, duals: Vector, reduced_costs: Vector
@@ -116,9 +142,19 @@ def _updated(
     return list({id(entry[0]): entry for entry in entries + changes}.values())
 
 
-def read(block: Any, check_time: Callable[[], None], previous: Reading | None = None) -> Reading:
+def read(
+    block: Any,
+    check_time: Callable[[], None],
+    previous: Reading | None = None,
+    edited: Callable[[Components], Components] = lambda components: components,
+) -> Reading:
     """The block's reading, which is `previous` if the block's expressions are still the same."""
-    components = collect(block)
+    components = edited(collect(block))
     if previous is not None and previous.describes(components):
+        previous.scalings = components.scalings
         return previous
-    return Reading(components, check_time)
+    reading = Reading(components, check_time)
+    used = set(map(id, reading.variables if reading.auxiliaries else ()))
+    if needed := [row for variable, row in reading.auxiliaries if id(variable) in used]:
+        return Reading(components.with_constraints(components.constraints + needed), check_time)
+    return reading

@@ -13,12 +13,12 @@ import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.base.constraint import Constraint, ConstraintList
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.mpec import Complementarity
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.reading.components import Components
 from pyomo_nsolve.frontend.reading.data import Numbers, named_data, parameters_in
+from pyomo_nsolve.frontend.reading.subexpressions import shown, variables_in
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import NONE, Inactive, Source, Statements
 
@@ -71,12 +71,11 @@ def _inactive(member: Any) -> Inactive | None:
     alone = [body for body in bodies if getattr(body, "is_variable_type", bool)()]
     if alone and alone[0].fixed:
         return None
-    variables = chain.from_iterable(identify_variables(side, False) for side in sides)
     return Inactive(
         str(member.name),
         not is_condition and not member.equality,
         [str(variable.name) for variable in alone],
-        [str(variable.name) for variable in variables],
+        [str(variable.name) for variable in variables_in(sides)],
     )
 
 
@@ -210,10 +209,10 @@ class Relations(Source):
     def bounds(self) -> tuple[Any, Any]:
         ignored = set(self._ignored.tolist())
         for k, bound in chain(self.lower.expressions.items(), self.upper.expressions.items()):
-            if k not in ignored and not bound.is_fixed():
+            if k not in ignored and not _is_data(bound) and variables_in([bound]):
                 raise ModelError(
-                    f"{self._owner(k)} has a range with the variable bound '{bound}'. Fix that "
-                    "bound, or write the two sides of the range separately."
+                    f"{self._owner(k)} has a range with the variable bound {shown(bound)}. Fix "
+                    "that bound, or write the two sides of the range separately."
                 )
         lower, upper = self.lower(), self.upper()
         lower[self._ignored], upper[self._ignored] = -_INF, _INF

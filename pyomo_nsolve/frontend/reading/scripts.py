@@ -1,8 +1,10 @@
 """The Pyomo model that a Python file defines."""
 
+import codecs
 import inspect
 import os
 import sys
+import tempfile
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +17,7 @@ from pyomo.common.collections import Bunch
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.plugin.registration import register
+from pyomo_nsolve.options.path import decoded
 
 BUILDERS = "build", "build_model", "create_model", "pyomo_create_model"
 _MODULE = "__nsolve_model__"
@@ -84,6 +87,16 @@ def _built(builder: Any) -> Any:
     return builder(*(Bunch() for _ in inspect.signature(builder).parameters))
 
 
+def _instance(model: Any, data: Path | None) -> Any:
+    """Pyomo cannot read a data file that has a byte-order mark."""
+    marks = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
+    if data is None or not (saved := data.read_bytes()).startswith(marks):
+        return model.create_instance(data and str(data))
+    with tempfile.TemporaryDirectory() as folder:
+        (plain := Path(folder, data.name)).write_text(decoded(saved))
+        return model.create_instance(str(plain))
+
+
 def model_in(path: Path, name: str | None = None, data: Path | None = None) -> Any:
     """Runs the file. An abstract model takes its numbers from the file `data`."""
     register()
@@ -102,7 +115,7 @@ def model_in(path: Path, name: str | None = None, data: Path | None = None) -> A
             )
         if not model.is_constructed():
             with _blaming(data or path):
-                model = model.create_instance(None if data is None else str(data))
+                model = _instance(model, data)
         elif data is not None:
             raise ModelError(
                 f"The model in {path} is concrete, so it cannot take data from {data}."

@@ -46,7 +46,7 @@ def mpec():
 
 FOR_PROGRAMS = "auto", "interior", "sqp", "wilson", "path_search", "josephy"
 FOR_MPECS = "auto", "scholtes", "penalty", "smoothing", "sqp"
-OTHERS = {"lemke", "wilson", *FOR_MPECS[1:]}
+OTHERS = {"lemke", "wilson", "branch_and_bound", *FOR_MPECS[1:]}
 EVERY_METHOD = pytest.mark.parametrize(
     ("build", "method"),
     [
@@ -84,7 +84,9 @@ def test_time_limit_allows_about_one_more_factorisation(build, method, factorisa
         options = {"method": method, "time_limit": limit + 0.5}
         results = solver.solve(m, options=options, load_solutions=False)
         assert len(factorisations) <= limit + 3  # An MPEC's certificate is never cut short.
-        assert limit + 3 >= needed or results.solver.termination_condition == "maxTimeLimit"
+        # The search for a better minimum of an MPEC ends early with the one that it has.
+        may_end = limit + 3 >= needed or (build is mpec and method == "auto")
+        assert may_end or results.solver.termination_condition == "maxTimeLimit"
     assert printed(m) == before
 
 

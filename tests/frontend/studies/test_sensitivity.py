@@ -78,12 +78,7 @@ def agrees_with_differences(m, parameters=None, duals=True):
 @pytest.mark.parametrize("name", LIBRARY)
 def test_the_library_agrees_with_finite_differences(name):
     m = importlib.import_module(f"models.{name}").build()
-    has_leader = list(m.component_objects(pyo.Objective, active=True, descend_into=False))
-    if has_leader and list(m.component_objects((Agent, Complementarity))):
-        m.unused = pyo.Param(initialize=1, mutable=True)
-        solve(m, judged=False)
-        with pytest.raises(ModelError, match="is an MPEC"):
-            sensitivity(m, m.unused)
+    if not parameters_in(m):
         return
     everything = parameters_in(m)
     result, share = agrees_with_differences(m, everything[:: 1 + len(everything) // 10])

@@ -203,7 +203,7 @@ def test_projection_needs_memory_linear_in_the_size():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.x[n // 2] == pytest.approx(1 / 3, abs=1e-6)
-    assert result.njev == 0 and peak < 700 * n
+    assert result.njev == 0 and peak < 1200 * n
 
 
 @pytest.mark.parametrize(

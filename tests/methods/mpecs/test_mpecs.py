@@ -164,9 +164,8 @@ def test_limits_and_wrong_options():
     assert str(failed(m, time_limit=0).termination_condition) == "maxTimeLimit"
     with pytest.raises(ModelError, match="scholtes"):
         failed(m, method="lemke")
-    for options in ({"method": "scholtes"}, {"starts": 2}):
-        with pytest.raises(ModelError, match="MPECs"):
-            failed(market(), **options)
+    with pytest.raises(ModelError, match="MPECs"):
+        failed(market(), method="scholtes")
 
 
 def test_multistart_finds_the_better_valley():

@@ -1,0 +1,1 @@
+"""Sectors and consumers, declared from a table, and the equilibrium conditions that they imply."""

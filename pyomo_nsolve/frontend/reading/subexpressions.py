@@ -1,0 +1,63 @@
+"""Walks over a Pyomo expression that visit each shared part once.
+
+Pyomo's own walk it as a tree, which for a recurrence takes time exponential in its length.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pyomo.core.expr.numvalue import value
+
+LONGEST_SHOWN = 40
+"""The most operations and leaves of an expression that a message prints."""
+
+
+def _arguments(expr: Any) -> Any:
+    return expr.args if getattr(expr, "is_expression_type", bool)() else ()
+
+
+def distinct_parts(expressions: Iterable[Any]) -> Iterator[Any]:
+    """Each after its arguments."""
+    seen: dict[int, Any] = {}  # It holds them, so that no address recurs.
+    waiting = [(expr, False) for expr in reversed(list(expressions))]
+    while waiting:
+        expr, is_ready = waiting.pop()
+        if is_ready:
+            yield expr
+        elif id(expr) not in seen:
+            seen[id(expr)] = expr
+            waiting += [(expr, True), *((part, False) for part in reversed(_arguments(expr)))]
+
+
+def variables_in(expressions: Iterable[Any]) -> list[Any]:
+    """Those that are not fixed."""
+    parts = distinct_parts(expressions)
+    return [part for part in parts if getattr(part, "is_variable_type", bool)() and not part.fixed]
+
+
+def mutable_parameters_in(expressions: Iterable[Any]) -> list[Any]:
+    parts = distinct_parts(expressions)
+    return [p for p in parts if getattr(p, "is_parameter_type", bool)() and not p.is_constant()]
+
+
+def evaluated(expr: Any) -> Any:
+    """As Pyomo's `value`, with None for a leaf that has none."""
+    if not _arguments(expr):
+        return value(expr, exception=False)
+    known: dict[int, Any] = {}
+    for part in distinct_parts([expr]):
+        if arguments := _arguments(part):
+            known[id(part)] = part._apply_operation([known[id(a)] for a in arguments])
+        else:
+            known[id(part)] = value(part, exception=False)
+    return known[id(expr)]
+
+
+def shown(expr: Any) -> str:
+    """For a message, in quotes."""
+    waiting = [] if hasattr(expr, "parent_block") else [expr]
+    for _ in range(LONGEST_SHOWN):
+        if not waiting:
+            return f"'{expr}'"
+        waiting += _arguments(waiting.pop())
+    return "a long expression"
