@@ -10,7 +10,7 @@ from pyomo_nsolve.methods.equilibria.interior import INTERIOR
 from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.equilibria.normal_newton import NORMAL_NEWTON
 from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
-from pyomo_nsolve.methods.equilibria.ppa import PPA
+from pyomo_nsolve.methods.equilibria.ppa import PPA_VARIANTS
 from pyomo_nsolve.methods.equilibria.projection import PROJECTION
 from pyomo_nsolve.methods.equilibria.quasidifferential import QUASIDIFFERENTIAL
 from pyomo_nsolve.methods.equilibria.safeguarded import SAFEGUARDED
@@ -41,7 +41,7 @@ ENTRIES = {
         on_mcp(VI_BROYDEN, jacobians=("broyden", "exact")),
         on_mcp(QUASIDIFFERENTIAL),
         Entry("ilmm", solve_by_ilmm),
-        on_mcp(PPA, jacobians=JACOBIANS),
+        variants_on_mcp(PPA_VARIANTS, jacobians=JACOBIANS),
         on_mcp(PPA_MIN, jacobians=JACOBIANS),
         on_mcp(HYBRID, jacobians=JACOBIANS),
         PROJECTION,

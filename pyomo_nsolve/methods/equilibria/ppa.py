@@ -98,3 +98,5 @@ def ppa(problem: MCP, point: Point, dan: Parameters) -> Steps:
 
 
 PPA = Method("ppa", partial(ppa, dan=Parameters()), patience=50, iterations=200)
+
+PPA_VARIANTS = {"default": PPA}
