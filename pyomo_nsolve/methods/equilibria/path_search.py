@@ -126,3 +126,6 @@ def josephy(problem: MCP, point: Point, watch: Watch = None) -> Steps:
 
 PATH_SEARCH = Method("path_search", path_search, patience=50)
 JOSEPHY = Method("josephy", josephy, patience=50)
+
+PATH_SEARCH_VARIANTS = {"default": PATH_SEARCH}
+JOSEPHY_VARIANTS = {"default": JOSEPHY}
