@@ -9,6 +9,7 @@ from pyomo_nsolve.methods.equilibria import catalogue as equilibria
 from pyomo_nsolve.methods.kinks import with_kinks
 from pyomo_nsolve.methods.mpecs import catalogue as mpecs
 from pyomo_nsolve.methods.programs import catalogue as programs
+from pyomo_nsolve.methods.programs.sqp import SQP_VARIANTS
 from pyomo_nsolve.methods.programs.wilson import WILSON
 from pyomo_nsolve.methods.restarts import from_starts
 from pyomo_nsolve.problems.meter import Halt, Stop
@@ -25,7 +26,7 @@ class Choices(NamedTuple):
 
 CHOICES = {
     **{name: Choices(e.jacobians, e.variants) for name, e in equilibria.ENTRIES.items()},
-    "sqp": Choices(),
+    "sqp": Choices(variants=tuple(SQP_VARIANTS)),
     "wilson": Choices(variants=tuple(WILSON)),
     **dict.fromkeys(("scholtes", "penalty", "smoothing", "branch_and_bound"), Choices()),
 }

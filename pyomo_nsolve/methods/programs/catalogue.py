@@ -1,6 +1,6 @@
 """The methods that the option `method` can name for a program, and those that `auto` tries."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -8,11 +8,11 @@ from itertools import islice
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
 from pyomo_nsolve.methods.equilibria.least_squares import LEAST_SQUARES
-from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY_VARIANTS, PATH_SEARCH_VARIANTS
 from pyomo_nsolve.methods.programs.attempt import attempt
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
 from pyomo_nsolve.methods.programs.direct import LINEAR, QUADRATIC
-from pyomo_nsolve.methods.programs.sqp import SQP
+from pyomo_nsolve.methods.programs.sqp import SQP, SQP_VARIANTS
 from pyomo_nsolve.methods.programs.wilson import MOST_FOR_BFGS, WILSON
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Halt, Stop
@@ -126,12 +126,18 @@ def auto(task: ProgramTask, run: Run) -> Stop:
     return next((stop for stop in (Stop.RUNAWAY, Stop.SADDLE) if stop in stops), Stop.STALLED)
 
 
+def _chosen(variants: Mapping[str, Method], run: Run) -> Method:
+    return variants[run.variant or next(iter(variants))]
+
+
 METHODS: dict[str, Callable[[Run], Method]] = {
-    "sqp": lambda run: SQP,
-    "wilson": lambda run: WILSON[run.variant or "exact"],
+    "sqp": partial(_chosen, SQP_VARIANTS),
+    "wilson": partial(_chosen, WILSON),
     "interior": lambda run: BARRIER,
-    "path_search": lambda run: on_optimality_system(PATH_SEARCH, convex=True),
-    "josephy": lambda run: on_optimality_system(JOSEPHY, convex=False),
+    "path_search": lambda run: on_optimality_system(
+        _chosen(PATH_SEARCH_VARIANTS, run), convex=True
+    ),
+    "josephy": lambda run: on_optimality_system(_chosen(JOSEPHY_VARIANTS, run), convex=False),
 }
 
 

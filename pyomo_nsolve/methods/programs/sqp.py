@@ -5,27 +5,38 @@ chapter 3. A convex QP with a diagonal Hessian (3.2.2) gives a direction of desc
 set; the equality-constrained problem (3.2.6) on that set gives Newton's direction; the step
 combines them (Remark 3.4.3).
 
-Departures: x stays within its bounds; the shift of Remark 3.4.2 also makes (3.2.6) convex; a step
-that fails is given a second-order correction before the radius shrinks; and only accepted steps
-count as iterations, since a rejected one needs no new subproblem.
+The variant "printed" is in `sqp_printed.py`. The default settles the thesis's open points as that
+does, and departs from it as follows.
+
+- Step 4 halves or doubles the radius. Here it becomes half the lesser of itself and |s|, or the
+  greater of itself and 2|s|. The first radius is at least 1.
+- §3.6.1's floor of 1e-3 on D_ii is divided by max(1, x_i^2), and G_0 uses any given multipliers.
+- The shift of Remark 3.4.2 also makes (3.2.6) convex, grows by 8 or more and not by 2, and is left
+  out of F_q. (3.3.1) has a slack of 1e-8 |x|, and is waived once the shift is 1e10.
+- Remark 3.4.3's step length is never negative, and (3.3.3) is not tested.
+- A step that fails is given a second-order correction before the radius shrinks.
+- A rejected step is retried with the same subproblems, up to 60 times, and is not an iteration.
+- The penalties of Remark 3.4.4 also cover y_N, and may fall.
+- The elastic form (3.4.16) is also used if the multipliers are enormous. It costs 10 rho, kept
+  between 1e3 and 1e8, and Step 2 then takes y_SD. If it stays put with rho at 1e8, the program is
+  reported locally infeasible.
+- The limit is 1,000 iterations, not 150, and a run that makes no progress for 30 ends.
 """
 
 import numpy as np
 from scipy.sparse import eye_array
 
-from pyomo_nsolve.linalg.arrays import EPSILON, Matrix, Vector, inner, largest, norm, with_data
+from pyomo_nsolve.linalg.arrays import Matrix, Vector, inner, largest, norm, with_data
 from pyomo_nsolve.linalg.factors import Solve
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.programs.penalty import Penalty, Solution, linearised, solve_or_relax
+from pyomo_nsolve.methods.programs.sqp_printed import LEAST_DIAGONAL, M, printed_sqp
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.inertia import Shift
 from pyomo_nsolve.subproblems.working_set import WorkingSet
-
-M, LEAST_DIAGONAL = 1e5, 1e-3
-"""From §3.6.1."""
 
 
 def _newton_direction(
@@ -91,7 +102,7 @@ def sqp(program: Program, point: Point) -> Steps:
         y = y_n if signs_agree and not descent.is_elastic else descent.y  # Step 2
         penalty.update(np.maximum(np.abs(descent.y), np.abs(y)))
         radius, now = radius or 100 * max(norm(descent.d), norm(d_n), 1e-2), penalty(x)
-        noise = 10 * EPSILON * max(abs(now), inner(penalty.rho, np.abs(point.f[program.n :])))
+        noise = penalty.rounding_error(point, now)
         for _ in range(60):
             s, expected = _trial_step(program, point, penalty, descent.d, d_n, radius)
             change = penalty(trial := program.project(x + s)) - now
@@ -119,3 +130,4 @@ def sqp(program: Program, point: Point) -> Steps:
 
 
 SQP = Method("sqp", sqp, patience=30, iterations=1000)
+SQP_VARIANTS = {"default": SQP, "printed": Method("sqp", printed_sqp, patience=150, iterations=150)}
