@@ -45,6 +45,12 @@ def ratios(errors, floor=1e-13):
 
 
 def is_superlinear(errors):
-    """A linear rate keeps one ratio. Here the later ones become small, and far below the first."""
+    """A linear rate settles on one ratio, however small. Here it is still falling at the end.
+
+    One of the last three must be small and well below every other, which allows for the uneven
+    steps of Broyden's method.
+    """
     rates = ratios(errors)
-    return errors[-1] < 1e-10 and min(rates[len(rates) // 2 :]) < min(0.02, max(rates[:2]) / 10)
+    least, second = sorted(rates)[:2]
+    is_falling = least in rates[len(rates) // 2 :][-3:] and least < 0.6 * second
+    return errors[-1] < 1e-10 and is_falling and least < min(0.02, max(rates[:2]) / 10)

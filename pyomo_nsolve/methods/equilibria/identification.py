@@ -4,6 +4,9 @@ Dan (2004): PPA-MIN, §5.4, and HYBRID, §6.3.2. Both solve G(x) = 0 of (6.3.4),
 equations than unknowns at a degenerate solution and is singular where solutions are not isolated.
 We put the variables of N and C on their bounds, and solve for the others by a direct method.
 Dan gives no values for M1, M2 and gamma.
+
+Their proximal steps are those of `ppa`'s default variant, with its departures. The damping has a
+floor, (6.3.6) and (6.3.7) admit equality, and `ppa_min` takes at most 8 corrections for its Step 2.
 """
 
 from collections.abc import Callable, Iterator

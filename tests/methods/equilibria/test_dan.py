@@ -9,10 +9,10 @@ from scipy.sparse import csr_array
 from benchmarks import judge
 from benchmarks.families import traffic
 from benchmarks.papers import dan_ppa
-from benchmarks.papers.arrays import history, lcp
+from benchmarks.papers.arrays import history, lcp, ncp
 from pyomo_nsolve.methods.equilibria.identification import HYBRID, PPA_MIN
 from pyomo_nsolve.methods.equilibria.ilmm import ILMM
-from pyomo_nsolve.methods.equilibria.ppa import PPA, Parameters, iterates
+from pyomo_nsolve.methods.equilibria.ppa import PPA, PPA_VARIANTS, Parameters, iterates
 from pyomo_nsolve.problems.mcp import Equations
 from pyomo_nsolve.problems.meter import Stop
 from tests.monotone import far_start, is_superlinear, planted, violation
@@ -48,6 +48,43 @@ def test_hybrid_finishes_quadratically_on_a_degenerate_problem():
     assert all("identified" in step.note for step in steps[first:])
     assert all(b < max(10 * a * a, 1e-14) for a, b in zip(errors[first - 1 :], errors[first:]))
     assert len(steps) < len(history(PPA, problem, far_start(problem, 1), 1e-13)[1])
+
+
+@pytest.mark.parametrize(
+    ("matrix", "q", "start"),
+    [([[1e-4]], [1e-4], [1]), ([[1, -1e-2], [0, 1e-4]], [1.5e-2, -2e-4], [0, 1])],
+    ids=["6.3.6", "6.3.7"],
+)
+def test_hybrid_leaves_index_sets_that_prove_wrong(matrix, q, start):
+    """A weak force hides the sets. The zero of G has x_1 = -1 in one, and F_1 < 0 in the other."""
+    problem = lcp(matrix, np.array(q))
+    stop, steps = history(HYBRID, problem, start, 1e-10)
+    assert stop is Stop.CONVERGED
+    for step in filter(lambda step: "identified" in step.note, steps):
+        assert step.point.x[0] >= 0 and step.point.f[0] >= -1e-8
+
+
+@pytest.mark.parametrize("cubic", [0, 0.1])
+def test_printed_ppa_accepts_only_what_passes_its_tests(cubic):
+    """Asked for an exact answer, it goes on until (2.4.1) is beyond rounding, and then fails."""
+    n, centre = 6, np.ones(6)
+    matrix, q = np.eye(n) + np.eye(n, k=1) - np.eye(n, k=-1), -np.sqrt(np.arange(n) + 7.0)
+    problem = ncp(lambda x: matrix @ x + cubic * x**3 + q, n) if cubic else lcp(matrix, q)
+    stop, steps = history(PPA_VARIANTS["printed"], problem, centre, 0)
+    assert stop is Stop.SEARCH_FAILED and violation(problem, steps[-1].point.x) < 1e-9
+    for k, step in enumerate(steps):
+        x, c = step.point.x, 0.8**k
+        f = problem.function(x) + c * (x - centre)
+        h = 2 * x * f / (np.hypot(x, f) + x + f)
+        assert np.linalg.norm(h) <= c**4 * np.linalg.norm(x - centre)
+        assert (np.abs(x * f) + np.abs(np.minimum(x, f))).sum() <= c**3 / (4 * max(1, x @ x))
+        centre = x
+
+
+@pytest.mark.parametrize("ratio", [0.5, 0.1, 0.01, 0.001])
+@pytest.mark.parametrize("first", [[], [0.9], [0.9, 0.8, 0.7, 0.6]])
+def test_a_constant_ratio_is_not_superlinear(first, ratio):
+    assert not is_superlinear(np.cumprod([1, *first, *[ratio] * 40]))
 
 
 def test_ppa_min_ends_a_singular_linear_problem_exactly():
