@@ -6,11 +6,14 @@ that fits the step and keeps the pattern, so a sparse Jacobian stays sparse and 
 exact. On a full pattern it is Broyden's update (4.3).
 
 The theory is local. So where the method fails or idles, it goes on from the true Jacobian there.
+A method that brings its own quasi-Newton form, as `WithOwnUpdate`, runs that and nothing else.
 """
 
+from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +25,13 @@ from pyomo_nsolve.problems.meter import Stop
 
 PATIENCE = 5
 """Iterations without a tenth off the residual, after which the Jacobian is evaluated again."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithOwnUpdate(Method):
+    """A method whose paper prints a quasi-Newton form of it."""
+
+    quasi_newton: Callable[[Any, Point], Steps]
 
 
 def secant_update(matrix: Matrix, s: Vector, y: Vector) -> Matrix:
@@ -81,8 +91,10 @@ def _with_restarts(method: Method, problem: Equations, point: Point) -> Steps:
 
 
 def with_broyden(method: Method) -> Method:
+    own = method.quasi_newton if isinstance(method, WithOwnUpdate) else None
+    updating = own or partial(_with_restarts, method)
+
     def steps(problem: Equations, point: Point) -> Steps:
-        run = method.steps if problem.is_linear else partial(_with_restarts, method)
-        return run(problem, point)
+        return (method.steps if problem.is_linear else updating)(problem, point)
 
     return replace(method, steps=steps, spares_jacobians=True)

@@ -8,6 +8,7 @@ neither side of a condition is a variable.
 Sun's method is local. We add a nonmonotone Armijo search on |Phi|^2 / 2, and a Levenberg-Marquardt
 direction for where Newton's is singular or useless. For Fischer-Burmeister that merit is smooth,
 and its stationary points solve a monotone problem; for the other two it is not.
+The variant "printed" adds neither: see `undamped`.
 """
 
 from collections import deque
@@ -19,6 +20,8 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Vector, inner, norm
 from pyomo_nsolve.methods.driver import Method, Step, Steps
+from pyomo_nsolve.methods.equilibria.broyden import WithOwnUpdate
+from pyomo_nsolve.methods.equilibria.undamped import undamped, undamped_broyden
 from pyomo_nsolve.methods.search import SHORTEST, armijo, line
 from pyomo_nsolve.problems.fischer_burmeister import fischer_burmeister
 from pyomo_nsolve.problems.mcp import MCP, Point
@@ -98,4 +101,5 @@ SEMISMOOTH_VARIANTS = {
     "fischer_burmeister": FISCHER_BURMEISTER,
     "projection": PROJECTION_EQUATION,
     "min": replace(FISCHER_BURMEISTER, steps=_on_min),
+    "printed": WithOwnUpdate("semismooth", undamped, patience=50, quasi_newton=undamped_broyden),
 }

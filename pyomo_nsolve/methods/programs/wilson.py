@@ -5,6 +5,13 @@ Lipschitz, the Hessian is that of an adjoining piece, which keeps the rate super
 strict complementarity (Sun, ch. 4, §3). A subproblem that has no minimum near its last active set
 is made convex. With quasi-Newton Hessians it uses Powell's damped BFGS update and, since the first
 matrices are poor, Han's line search on the exact penalty function.
+
+The variant "linear_system" is Sun's (4.1), which solves one linear system a step and no quadratic
+program: Newton's method on the optimality conditions, with min(u, -g) for each inequality. It is
+local, has the same rate, and is drawn to any stationary point. Its departures:
+
+- A bound on a variable has no multiplier of its own. The reduced cost stands in for it.
+- A step to where a function is undefined is projected onto the bounds, and then shortened.
 """
 
 from functools import partial
@@ -15,11 +22,13 @@ from scipy.sparse import csr_array
 from pyomo_nsolve.linalg.arrays import Vector, inner, largest, plus_diagonal, with_data
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.methods.driver import Method, Step, Steps
+from pyomo_nsolve.methods.equilibria.undamped import undamped
 from pyomo_nsolve.methods.programs.penalty import Penalty, linearised, solve_or_relax
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.subproblems.inertia import Convexifier
+from pyomo_nsolve.transforms.optimality import OptimalitySystem
 
 MOST_FOR_BFGS = 1000
 """Its matrix is dense."""
@@ -83,5 +92,20 @@ def quasi_wilson(program: Program, point: Point) -> Steps:
         yield Step(point, note, penalty(trial) < reference - 1e-7 * abs(reference))
 
 
+def linear_system(program: Program, point: Point) -> Steps:
+    system = OptimalitySystem(program, None)
+    steps = undamped(system.mcp, system.from_program(point))
+    try:
+        while True:
+            step = next(steps)
+            yield step._replace(point=system.to_program(step.point.x))
+    except StopIteration as end:
+        return Stop(end.value)
+
+
 _method = partial(Method, "wilson", patience=50)
-WILSON = {"exact": _method(wilson), "bfgs": _method(quasi_wilson)}
+WILSON = {
+    "exact": _method(wilson),
+    "bfgs": _method(quasi_wilson),
+    "linear_system": _method(linear_system),
+}
