@@ -20,6 +20,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from pyomo_nsolve import check, find_equilibria, plots, sensitivity, sweep
+from pyomo_nsolve.economy import Consumer, Flow, Nest, Sector, Tax
 
 MAKES = {"farm": "food", "coal": "power", "wind": "power"}
 HOURS = {"farm": 1.0, "coal": 1.0, "wind": 1.5}
@@ -78,6 +79,42 @@ plt.show()
 # The price of power rises with the tax until it meets the cost of wind, at a tax of one half.
 # There the price has a kink and the quantities jump. At that very tax the two plants tie, and any
 # mix of them is an equilibrium.
+#
+# ## The same economy, declared
+#
+# The three kinds of condition follow from who buys and sells what. `pyomo_nsolve.economy` writes
+# them from the flows of a benchmark, in which every price is 1. A sector's level is then a multiple
+# of its flows, and an elasticity of 1 gives the household its constant shares.
+
+# %%
+UNITS = {"farm": 80, "coal": 20, "wind": 20}
+
+d = pyo.ConcreteModel("declared")
+d.tax = pyo.Param(initialize=0, mutable=True)
+d.level = pyo.Var(list(MAKES), initialize={"farm": 1, "coal": 1, "wind": 0})
+d.price, d.wage, d.income = pyo.Var(list(SHARE)), pyo.Var(), pyo.Var()
+d.wage.fix(1)
+
+taxes = {"farm": [], "coal": [Tax(d.tax, to=d.income)], "wind": []}
+d.sector = Sector(
+    list(MAKES),
+    level=d.level,
+    inputs={a: Flow(d.wage, HOURS[a] * UNITS[a], taxes=taxes[a]) for a in MAKES},
+    outputs={a: Flow(d.price[MAKES[a]], UNITS[a]) for a in MAKES},
+)
+d.household = Consumer(
+    income=d.income,
+    demands=Nest(1, [Flow(d.price[g], 100 * SHARE[g]) for g in SHARE]),
+    endowments=Flow(d.wage, 100),
+)
+
+declared = sweep(d, {"tax": table["tax"]})
+assert np.allclose(declared[d.income], table[m.income])
+assert all(np.allclose(declared[d.price[g]], table[m.price[g]]) for g in SHARE)
+assert all(np.allclose(UNITS[a] * declared[d.level[a]], table[m.level[a]]) for a in MAKES)
+
+# %% [markdown]
+# The answers are the same at every tax, on both sides of the switch to wind.
 #
 # ## Exercises
 #

@@ -7,7 +7,8 @@
 #
 # Its feasible set is two half-lines, or **branches**, that meet at a corner. Written as $a \ge 0$,
 # $b \ge 0$ and $ab \le 0$, it has no point at which the inequalities hold strictly. So the usual
-# constraint qualifications fail everywhere, and a minimum need not satisfy the KKT conditions.
+# constraint qualifications, LICQ and MFCQ, fail at every feasible point. Every minimum of this
+# smallest MPEC is a KKT point all the same. Exercise 3 has a minimum that is not.
 #
 # What should a solver test instead? Along a branch all is as usual. At the corner, where the pair
 # is **biactive**, let $\alpha$ and $\beta$ be the multipliers of $a = 0$ and $b = 0$. Here they are
@@ -18,6 +19,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
+from scipy.optimize import nnls
 
 from pyomo_nsolve import certify, plots
 
@@ -53,10 +55,13 @@ panels[0].set_ylabel("β")
 plt.show()
 
 # %% [markdown]
-# The letters stand for strong, Mordukhovich, Clarke and alternative. What we want is none of these,
-# but **B-stationarity**: no branch leads downhill, to first order. Here a negative multiplier is a
-# branch that does, so only S will do. The weaker kinds matter because they are all that some
-# methods can promise.
+# The letters stand for strong, Mordukhovich, Clarke and alternative. **S-stationarity is the KKT
+# condition** of the program with $ab \le 0$: the gradient of $ab$ is zero at the corner, which
+# leaves $\alpha$ and $\beta$ as the multipliers of $a \ge 0$ and $b \ge 0$.
+#
+# What we want is **B-stationarity**: no branch leads downhill, to first order. S always implies it.
+# Here a negative multiplier is a branch that descends, so only S will do. The weaker kinds matter
+# because they are all that some minima have, and all that some methods can promise.
 #
 # ## Relaxation
 #
@@ -102,12 +107,13 @@ for p in -1, 0, 1:
         assert is_false_m == ((p, q) in [(1, 0), (0, 1)])
 
 # %% [markdown]
-# **3.** Is every minimum S-stationary? Minimise $a + b - c$, with $c \le 4a$ and $c \le 4b$.
+# **3.** Is every minimum a KKT point? Minimise $a + b - c$, with $c \le 4a$ and $c \le 4b$.
 #
 # *Answer.* No. On either branch $c \le 0$, so the origin is the minimum. The multipliers of the two
-# inequalities sum to 1, so $\alpha + \beta = 2 - 4 < 0$, and they cannot both be nonnegative. Four
-# constraints are active in three variables, so their gradients are dependent. When they are
-# independent, which is called **MPEC-LICQ**, B and S are the same.
+# inequalities sum to 1, so $\alpha + \beta = 2 - 4 < 0$, and they cannot both be nonnegative. So
+# the origin is not S-stationary. Leaving $ab$ aside, four constraints are active in three
+# variables, so their gradients are dependent. When they are independent, which is called
+# **MPEC-LICQ**, B and S are the same, and every local minimum is a KKT point.
 
 # %%
 m = nearest_to(0, 0)
@@ -117,3 +123,11 @@ m.limits = pyo.ConstraintList(rule=[m.c <= 4 * m.a, m.c <= 4 * m.b])
 origin = certify(m)
 print(origin)
 assert origin.b_stationary and origin.stationarity == "M" and not origin.licq
+
+# No nonnegative combination of the gradients of a, b, -ab, 4a - c and 4b - c is the objective's.
+gradients = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 0], [4, 0, -1], [0, 4, -1]])
+assert nnls(gradients.T, [1, 1, -1])[1] > 0.1
+
+# %% [markdown]
+# Source: the kinds of stationarity follow H. Scheel and S. Scholtes (2000), and the example of
+# exercise 3 is theirs. It is `scholtes4` in Leyffer's MacMPEC collection.

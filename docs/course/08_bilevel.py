@@ -8,9 +8,11 @@
 # $$ \min_y \; (y - 1)^2 - 1.5\,xy \quad \text{subject to} \quad y \le 3x - 3, \quad
 # y \ge 2x - 8, \quad y \le 7 - x . $$
 #
-# That problem is convex in $y$, so its KKT conditions describe its solution exactly. Put them in
-# its place, and the leader has an MPEC. In nsolve, declare the follower as an `Agent`, and leave
-# the leader's objective outside it.
+# That problem is convex in $y$, so every KKT point solves it. The converse needs a **constraint
+# qualification**, such as Slater's condition or, as here, constraints that are linear in $y$.
+# [Lesson 10](10_follower_multipliers.py) has a convex follower without one. Given both, put the KKT
+# conditions in the follower's place, and the leader has an MPEC. In nsolve, declare the follower as
+# an `Agent`, and leave the leader's objective outside it.
 
 # %%
 import matplotlib.pyplot as plt
@@ -106,9 +108,9 @@ assert np.allclose(solve(s), [6, 3, -18]) and np.isclose(pyo.value(s.follower.pr
 # zero. What does the MPEC give?
 #
 # *Answer.* The KKT conditions hold at every stationary point, and the MPEC lets the leader pick
-# among them, so its minimum is $y = 0$, the follower's *worst* choice. The conditions stand for the
-# follower only if its problem is convex. nsolve checks that an `Agent` cannot do better nearby, so
-# it rejects that point and ends at $y = \pm 1$. The leader still gets to break the follower's ties.
+# among them, so its minimum is $y = 0$, the follower's *worst* choice. Without convexity the
+# conditions are not sufficient. nsolve checks that an `Agent` cannot do better nearby, so it
+# rejects that point and ends at $y = \pm 1$. The leader still gets to break the follower's ties.
 
 # %%
 s.y.domain, s.y.bounds = pyo.Reals, (-1, 1)

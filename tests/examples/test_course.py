@@ -12,6 +12,10 @@ import pytest
 import pyomo_nsolve
 
 LESSONS = sorted((Path(__file__).parents[2] / "docs" / "course").glob("[0-9][0-9]_*.py"))
+PUBLIC = {
+    "pyomo_nsolve": {*pyomo_nsolve.__all__, "plots"},
+    "pyomo_nsolve.economy": {*pyomo_nsolve.economy.__all__},
+}
 each_lesson = pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
 
 
@@ -42,5 +46,4 @@ def test_every_exercise_has_an_answer_that_is_checked(lesson):
 def test_a_lesson_uses_only_the_public_interface(lesson):
     for node in ast.walk(ast.parse(lesson.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("pyomo_nsolve"):
-            assert node.module == "pyomo_nsolve"
-            assert {alias.name for alias in node.names} <= {*pyomo_nsolve.__all__, "plots"}
+            assert {alias.name for alias in node.names} <= PUBLIC[node.module]
