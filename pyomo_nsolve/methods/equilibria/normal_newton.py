@@ -5,28 +5,50 @@ H(z) = F(p(z)) + z - p(z), where p projects onto the polyhedron. With P the proj
 of p(z), the system (F' P + I - P) s = -H(z) says that the linearised F is normal to the face at
 p(z) + P s, and that z + s is that point less the linearised F there.
 
-The method is local, as in the print, but a step to where F is undefined is shortened.
+The method is local, and the zero of H is x - F(x) for a solution x. So the variant "printed" takes
+its first z to be x - F(x) at the start x, and then only full steps. The default departs twice:
+
+- Far from a solution x - F(x) can be a poor guess. Unless H there is below a tenth of H at x, the
+  first z stays beside x.
+- A step to where F is undefined is shortened.
 """
 
 from collections import deque
 from functools import partial
 
-from pyomo_nsolve.linalg.arrays import largest
-from pyomo_nsolve.methods.driver import Method, Step, Steps
+from pyomo_nsolve.linalg.arrays import Vector, largest, norm
+from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
 from pyomo_nsolve.methods.equilibria.entry import JACOBIANS, Entry
 from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality, solve_on_polyhedron
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.subproblems.projection import Face
+from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+
+NEAR = 0.1
+"""Near a solution that rests on a constraint, H at x - F(x) is a vanishing share of H at x."""
 
 
-def normal_newton(problem: Inequality, point: Point) -> Steps:
-    # The first z lies just outside the constraints against which F pushes the start.
-    z = point.x - 1e-9 * max(largest(point.x), 1) / (largest(point.f) or 1) * point.f
-    face, visited = problem.projector(z), deque([z], maxlen=20)
+def _first(problem: Inequality, start: Point, is_printed: bool) -> tuple[Vector, Face, Point]:
+    """The first z, with its face and the point at which to linearise."""
+    z, face = start.x - start.f, problem.face(start)
+    point = problem.at(face.x)
+    if is_printed or norm(point.f + z - point.x) < NEAR * norm(start.f):
+        return z, face, point
+    # This z lies just outside the constraints against which F pushes the start.
+    z = start.x - 1e-9 * max(largest(start.x), 1) / (largest(start.f) or 1) * start.f
+    return z, problem.projector(z), start
+
+
+def normal_newton(problem: Inequality, point: Point, is_printed: bool = False) -> Steps:
+    z, face, point = _first(problem, point, is_printed)
+    if not point.is_defined:
+        return Stop.UNDEFINED
+    visited = deque([z], maxlen=20)
     while True:
         x, f = problem.projector.newton_point(face, point, problem.jacobian(point.x))
         s = x - f - z
-        for halvings in range(60):
+        for halvings in range(1 if is_printed else 60):
             face = problem.projector(z + 0.5**halvings * s)
             if (point := problem.at(face.x)).is_defined:
                 break
@@ -40,5 +62,14 @@ def normal_newton(problem: Inequality, point: Point) -> Steps:
         visited.append(z)
 
 
-_METHOD = Method("normal_newton", normal_newton, patience=50)
-NORMAL_NEWTON = Entry(_METHOD.name, partial(solve_on_polyhedron, _METHOD), jacobians=JACOBIANS)
+_VARIANTS = {
+    "default": Method("normal_newton", normal_newton, patience=50),
+    "printed": Method("normal_newton", partial(normal_newton, is_printed=True), patience=50),
+}
+
+
+def _solve(task: EquilibriumTask, run: Run) -> Stop:
+    return solve_on_polyhedron(_VARIANTS[run.variant or "default"], task, run)
+
+
+NORMAL_NEWTON = Entry("normal_newton", _solve, jacobians=JACOBIANS, variants=tuple(_VARIANTS))
