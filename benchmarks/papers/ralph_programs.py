@@ -14,13 +14,15 @@ Ferris, so the counts need not agree. These are the problems taken here:
   The infeasible start is our choice, the origin.
 - Example 14: Himmelblau, with the function of Example 13 in one more variable, from 0.
 
-Ralph modifies the Hessian by Gill and Murray's factorisation; we add a multiple of the identity.
-As in the print, the modified Hessian slows the damped method on Wright. On Himmelblau and Example
-14 its path stops reducing the residual, and `path_search` goes on with the exact Hessian.
-His pivots and evaluations are not compared, because our search tries the Newton point first.
+The table has the printed forms, and the default ones after them. Ralph modifies the Hessian by Gill
+and Murray's factorisation; we add a multiple of the identity. As in the print, that slows the
+damped method on Wright. On Himmelblau, Example 14 and Colville 2 from its feasible start, the path
+of the modified Hessian stops reducing the residual. The search then goes on with the exact Hessian,
+which leaves the printed form at a singular basis.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -29,7 +31,8 @@ from scipy.sparse import csr_array
 
 from benchmarks.papers import Table, beside
 from pyomo_nsolve.linalg.arrays import Matrix, Vector, norm, with_data
-from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
+from pyomo_nsolve.linalg.factors import SingularMatrix
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY_VARIANTS, PATH_SEARCH_VARIANTS
 from pyomo_nsolve.methods.programs.catalogue import on_optimality_system
 from pyomo_nsolve.problems.program import Program, Slopes, Values
 
@@ -134,15 +137,17 @@ def _program(case: Case) -> Program:
     return Program(values, derivatives, curvature, lower, upper, n)
 
 
-def solve(case: Case, is_damped: bool) -> tuple[int | None, float]:
+def solve(case: Case, is_damped: bool, variant: str = "printed") -> tuple[int | None, float]:
     """The iterations, or None after a failure; and the objective at the end."""
     program = _program(case)
-    method = on_optimality_system(PATH_SEARCH if is_damped else JOSEPHY, convex=is_damped)
+    variants = PATH_SEARCH_VARIANTS if is_damped else JOSEPHY_VARIANTS
+    method = on_optimality_system(variants[variant], convex=is_damped)
     start = program.point(np.array(case.start, float), np.zeros(program.m))
-    for count, step in enumerate(islice(method.steps(program, start), 200), 1):
-        level, force = program.levels_and_forces(step.point)
-        if norm(level - np.clip(level - force, program.lower, program.upper)) <= 1e-5:
-            return count, program.values(level[: program.n]).f
+    with suppress(SingularMatrix):
+        for count, step in enumerate(islice(method.steps(program, start), 200), 1):
+            level, force = program.levels_and_forces(step.point)
+            if norm(level - np.clip(level - force, program.lower, program.upper)) <= 1e-5:
+                return count, program.values(level[: program.n]).f
     return None, np.nan
 
 
@@ -151,7 +156,18 @@ def run() -> list[Table]:
     for name, case in CASES.items():
         ends = [solve(case, is_damped) for is_damped in (True, False)]
         counts = [beside(count, printed) for (count, _), printed in zip(ends, case.printed)]
-        reached = ["" if count is None else f"{round(f, 6):.7g}" for count, f in ends]
-        rows.append([name, *counts, *reached, f"{case.least:.7g}"])
-    columns = ["Problem", "`path_search`", "`josephy`", "Damped objective", "Undamped objective"]
-    return [Table("Iterations, and the objective reached:", [*columns, "Published minimum"], rows)]
+        ends += [solve(case, True, "monotone"), *(solve(case, d, "default") for d in (True, False))]
+        others = ["fails" if count is None else count for count, _ in ends[2:]]
+        worst = max(f for count, f in ends if count is not None)
+        rows.append([name, *counts, *others, f"{round(worst, 6):.7g}", f"{case.least:.7g}"])
+    columns = [
+        "Problem",
+        "`path_search`, printed",
+        "`josephy`, printed",
+        "`path_search`, monotone",
+        "`path_search`, default",
+        "`josephy`, default",
+        "Worst objective reached",
+        "Published minimum",
+    ]
+    return [Table("Iterations, and the objective reached:", columns, rows)]

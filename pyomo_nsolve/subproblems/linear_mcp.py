@@ -4,15 +4,19 @@ The normal map is F(p(y)) + y - p(y), where p projects onto the bounds. Its zero
 solutions p(y) of the MCP (Ralph 1991, Definition 4 and (NE)).
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, largest, plus_diagonal
+from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, absolute, largest, plus_diagonal
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.problems.mcp import MCP, Point
 from pyomo_nsolve.subproblems.pivoting import Path, trace
+
+PERTURBATIONS = 0.0, 1e-7, 1e-4, 1e-2, 1e-1, 1.0, 10.0
+"""Relative to the largest entry of the Jacobian."""
 
 
 def preimage(problem: MCP, point: Point) -> Vector:
@@ -96,3 +100,34 @@ class LinearMCP:
                 r = -(1 + 2 * largest(f / cover)) * inward
                 return trace(problem, linear.matrix, x - f + r, r, patience, self.pivots_left)
         return Path([], 0)
+
+    def paths(self, y: Vector) -> Iterator[tuple[Path, float]]:
+        """Paths from y, each with its perturbation, in the order in which they are worth trying."""
+        if (newton_point := self.block_pivots(y)) is not None:
+            yield Path([(1.0, newton_point)], 0, joined=False), 0.0
+        scale, size = largest(self.matrix.data) or 1.0, self.problem.size
+        for weight in PERTURBATIONS:
+            if self.pivots_left <= 0:
+                return
+            with suppress(SingularMatrix):
+                path = (self.perturbed(weight * scale) if weight else self).path_from(y)
+                yield path, weight * scale
+                if path.reach < 1 and not weight and self.pivots_left > 0:
+                    ray = self.lemke(np.ones(size), patience=100 + min(size, 1000))
+                    if ray.reach == 1:
+                        yield Path(ray.points[-1:], ray.pivots, joined=False), 0.0
+
+    def exact_lemke(self) -> Path:
+        """Lemke's path for the cover of ones. If it reaches t = 1, it ends on a true solution."""
+        size = self.problem.size
+        path = self.lemke(np.ones(size), patience=1000 + 10 * size)
+        if path.reach < 1:
+            return path
+        y = path.points[-1][1]
+        terms = absolute(self.matrix) @ (np.abs(self.problem.project(y)) + np.abs(self.at.x))
+        if largest(self.normal_map(y)) <= 1e-12 * largest(terms + np.abs(self.at.f)):
+            return path
+        with suppress(SingularMatrix):  # What is left is the penalty on the free variables.
+            if (rest := self.path_from(y)).reach == 1:
+                return replace(rest, pivots=path.pivots + rest.pivots, joined=False)
+        return Path([], path.pivots)

@@ -5,7 +5,7 @@ A(y0) = r, the path solves A(y) = (1 - t) r as t goes from 0 to 1 (Ralph 1991, Â
 (20)). Each y_j lies below, inside or above its bounds; within such a cell A is linear, with column
 j equal to that of M inside and to that of the identity outside. A pivot crosses one cell's wall.
 
-Ralph stops where t first decreases. We go on, as Lemke's method does, since the path often turns
+Ralph stops where t first decreases. `trace` goes on, as Lemke's does, since the path often turns
 forward again. Ties are broken by an infinitesimal move of y0 in a random direction, carried beside
 the values; like the lexicographic rule it rules out cycling, and it costs one vector.
 """
@@ -92,6 +92,8 @@ class Path:
     pivots: int
     joined: bool = True
     """Whether it starts from the current iterate."""
+    last: Vector | None = None
+    """The breakpoint at which the pivots ended, whatever its t."""
 
     @property
     def reach(self) -> float:
@@ -118,9 +120,9 @@ def trace(
             if not points:
                 points.append((t, point[:-1]))
             furthest, best, gained = t, point, pivots
+        previous = point
         if pivots - gained > patience or pivots >= most:
             break
-        previous = point
     if points and furthest > points[-1][0]:
         points.append((furthest, best[:-1]))
-    return Path(points, pivots)
+    return Path(points, pivots, last=previous[:-1])

@@ -42,25 +42,49 @@ def test_sun_chapter_3_table_1(start):
         assert reached != "none"
 
 
+@pytest.mark.parametrize("variant", ["default", "printed"])
 @pytest.mark.parametrize("start", [0, 8, 12, 30, 110])
-def test_ralph_example_13(start):
+def test_ralph_example_13(start, variant):
     m = pyo.ConcreteModel()
     m.z = pyo.Var(initialize=start)
     m.optimal = Complementarity(expr=complements(m.z >= 0, pyo.atan(m.z - 10) >= 0))
     solver = pyo.SolverFactory("nsolve")
-    results = solver.solve(m, options={"method": "josephy"})
+    results = solver.solve(m, options={"method": "josephy", "variant": variant})
     assert not pyo.check_optimal_termination(results)
     assert "josephy stopped because it cycles" in results.solver.message
-    results = solver.solve(m, options={"method": "path_search"})
+    results = solver.solve(m, options={"method": "path_search", "variant": variant})
     assert m.z.value == pytest.approx(10, abs=1e-8)
     assert results.solver.iterations <= 33
 
 
 @pytest.mark.parametrize("name", ralph_programs.CASES)
-def test_ralph_table_1_and_example_14(name):
+def test_the_default_path_search_solves_ralphs_programs(name):
     case = ralph_programs.CASES[name]
-    assert ralph_programs.solve(case, True)[1] == pytest.approx(case.least, rel=1e-6, abs=1e-6)
-    assert (ralph_programs.solve(case, False)[0] is None) == (name == "Example 14")
+    least = ralph_programs.solve(case, True, "default")[1]
+    assert least == pytest.approx(case.least, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_damped"),
+    [
+        *((name, True) for name in ("Rosenbrock", "Colville 1")),
+        *((name, False) for name in ("Rosenbrock", "Himmelblau", "Wright", "Colville 1")),
+    ],
+)
+def test_ralph_table_1(name, is_damped):
+    """The cells that our starts reproduce. His starts for Colville 2 are not known."""
+    case = ralph_programs.CASES[name]
+    count, least = ralph_programs.solve(case, is_damped)
+    assert agrees(count, case.printed[not is_damped])
+    assert least == pytest.approx(case.least, rel=1e-6, abs=1e-6)
+
+
+def test_ralphs_undamped_method_fails_on_example_14():
+    assert ralph_programs.solve(ralph_programs.CASES["Example 14"], False)[0] is None
+
+
+def test_ralphs_monotone_search_crawls_on_rosenbrock():
+    assert ralph_programs.solve(ralph_programs.CASES["Rosenbrock"], True, "monotone")[0] is None
 
 
 def test_a_count_that_disagrees_is_marked():

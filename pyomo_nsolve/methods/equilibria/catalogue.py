@@ -9,13 +9,13 @@ from pyomo_nsolve.methods.equilibria.ilmm import solve_by_ilmm
 from pyomo_nsolve.methods.equilibria.interior import INTERIOR
 from pyomo_nsolve.methods.equilibria.lemke import LEMKE
 from pyomo_nsolve.methods.equilibria.normal_newton import NORMAL_NEWTON
-from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH
+from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY_VARIANTS, PATH_SEARCH_VARIANTS
 from pyomo_nsolve.methods.equilibria.ppa import PPA_VARIANTS
 from pyomo_nsolve.methods.equilibria.projection import PROJECTION
 from pyomo_nsolve.methods.equilibria.quasidifferential import QUASIDIFFERENTIAL
 from pyomo_nsolve.methods.equilibria.safeguarded import SAFEGUARDED
 from pyomo_nsolve.methods.equilibria.semismooth import SEMISMOOTH_VARIANTS
-from pyomo_nsolve.methods.equilibria.vi_broyden import VI_BROYDEN
+from pyomo_nsolve.methods.equilibria.vi_broyden import VI_BROYDEN_VARIANTS
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 
@@ -33,12 +33,12 @@ ENTRIES = {
     entry.name: entry
     for entry in (
         Entry("auto", auto),
-        on_mcp(PATH_SEARCH, jacobians=JACOBIANS),
-        on_mcp(JOSEPHY, jacobians=JACOBIANS),
+        variants_on_mcp(PATH_SEARCH_VARIANTS, jacobians=JACOBIANS),
+        variants_on_mcp(JOSEPHY_VARIANTS, jacobians=JACOBIANS),
         on_mcp(LEMKE, lambda task: None if task.is_linear else "solves linear models only"),
         on_mcp(INTERIOR),
         variants_on_mcp(SEMISMOOTH_VARIANTS, jacobians=JACOBIANS),
-        on_mcp(VI_BROYDEN, jacobians=("broyden", "exact")),
+        variants_on_mcp(VI_BROYDEN_VARIANTS, jacobians=("broyden", "exact")),
         on_mcp(QUASIDIFFERENTIAL),
         Entry("ilmm", solve_by_ilmm),
         variants_on_mcp(PPA_VARIANTS, jacobians=JACOBIANS),
