@@ -1,4 +1,4 @@
-"""The cost of sensitivities and sweeps, for docs/analysis.md: `python -m benchmarks.analysis`."""
+"""The cost of sensitivities and sweeps, for docs/benchmarks-analysis.md: `python -m benchmarks.analysis`."""
 
 import os
 
@@ -21,7 +21,7 @@ from pyomo_nsolve import sensitivity, sweep
 from . import families
 from .page import hardware, rewrite, table
 
-PAGE = Path(__file__).parents[1] / "docs" / "analysis.md"
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks-analysis.md"
 SCENARIOS = 200
 
 Build = Callable[[], pyo.ConcreteModel]

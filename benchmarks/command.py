@@ -86,7 +86,7 @@ def main() -> None:
     limit = f"Each solve had {arguments.time_limit:g} s."
     text = f"{table(['Outcome', 'Files', 'Which'], rows)}\n\n{limit} {hardware()}"
     print(text)
-    rewrite(Path(__file__).parents[1] / "docs" / "command.md", "cute", text)
+    rewrite(Path(__file__).parents[1] / "docs" / "benchmarks-programs.md", "cute", text)
 
 
 if __name__ == "__main__":

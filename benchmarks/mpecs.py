@@ -1,4 +1,4 @@
-"""Hard MPECs, beside IPOPT with the Scholtes homotopy. Writes its table in docs/mpecs.md."""
+"""Hard MPECs, beside IPOPT with the Scholtes homotopy. Writes its table in docs/benchmarks-programs.md."""
 
 import argparse
 import logging
@@ -54,7 +54,7 @@ def main() -> None:
         print(*rows[-1], flush=True)
     if not arguments.names:
         heads = ["Model", "nsolve, s", "Its objective", "IPOPT's own time, s", "Its objective"]
-        page = Path(__file__).parents[1] / "docs" / "mpecs.md"
+        page = Path(__file__).parents[1] / "docs" / "benchmarks-programs.md"
         rewrite(page, "hard", f"{table(heads, rows)}\n\n{hardware()}")
 
 

@@ -351,7 +351,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--families", action="store_true", help="use the benchmark families")
     parser.add_argument("--verbose", action="store_true", help="print each miss and fault")
-    parser.add_argument("--write", action="store_true", help="rewrite docs/failures.md")
+    parser.add_argument("--write", action="store_true", help="rewrite docs/benchmarks-analysis.md")
     given = parser.parse_args()
     logging.getLogger("pyomo").setLevel(logging.ERROR)
     seeds, found = range(given.first_seed, given.first_seed + given.seeds), []
@@ -363,7 +363,9 @@ def main() -> None:
     print(text := report(found, seeds))
     if given.write:
         page.rewrite(
-            ROOT / "docs" / "failures.md", "families" if given.families else "models", text
+            ROOT / "docs" / "benchmarks-analysis.md",
+            "families" if given.families else "models",
+            text,
         )
 
 

@@ -1,10 +1,11 @@
-"""nsolve's whole solve() beside IPOPT's own time, on a folder of `.nl` programs."""
+"""nsolve's whole solve() beside IPOPT, on a folder of `.nl` programs."""
 
 import argparse
 import logging
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 import casadi
 import pyomo.environ as pyo
@@ -43,46 +44,55 @@ def _ipopt(path: Path, limit: float) -> float | None:
     return seconds if solver.stats()["success"] else None
 
 
+def _through_pyomo(path: Path, executable: str, limit: float) -> float | None:
+    model, solver = _model(path), pyo.SolverFactory("ipopt", executable=executable)
+    solver.available()
+    results, seconds = timed(partial(solver.solve, model, options={"max_wall_time": limit}))
+    return seconds if pyo.check_optimal_termination(results) else None
+
+
+def _beside(pairs: list[tuple[float | None, float | None]]) -> list[object]:
+    ratios = [ours / theirs for ours, theirs in pairs if ours and theirs]
+    solved = [sum(pair[k] is not None for pair in pairs) for k in (0, 1)]
+    return [len(pairs), *solved, f"{geometric_mean(ratios):.2f}" if ratios else ""]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.programs", description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--executable", default="ipopt", help="IPOPT's, for Pyomo")
+    parser.add_argument("--bare", action="store_true", help="also time IPOPT alone")
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for each solve")
     arguments = parser.parse_args()
     if not (paths := sorted(arguments.folder.glob("*.nl"))):
         parser.error(f"there are no .nl files in {arguments.folder}")
     logging.disable(logging.WARNING)
-    # So that no case pays for loading either solver.
-    smallest = min(paths, key=lambda path: path.stat().st_size)
-    routes.nsolve(_model(smallest))
-    _ipopt(smallest, 0)
+    limit = arguments.time_limit
+    peers: dict[str, Callable[[Path], float | None]] = {
+        "IPOPT through Pyomo": partial(_through_pyomo, executable=arguments.executable, limit=limit)
+    }
+    for path in sorted(paths, key=lambda path: path.stat().st_size)[:20]:
+        routes.nsolve(_model(path))  # So that no case pays for loading a solver.
+    peers["IPOPT through Pyomo"](path)
+    if arguments.bare:
+        _ipopt(path, 0)
+        peers["IPOPT alone"] = partial(_ipopt, limit=limit)
 
-    groups: dict[str, list[tuple[float | None, float | None]]] = {}
+    groups: dict[tuple[str, str], list[tuple[float | None, float | None]]] = {}
     for path in paths:
-        found = trial(partial(_model, path), routes.nsolve, arguments.time_limit)
+        found = trial(partial(_model, path), routes.nsolve, limit)
         ours = found.seconds if found and found.solved else None
-        theirs = isolated(partial(_ipopt, path, arguments.time_limit))
         is_large = len(NLProgram(path).bounds) >= LARGE
-        group = f"{LARGE:,} or more" if is_large else f"Fewer than {LARGE:,}"
-        groups.setdefault(group, []).append((ours, theirs))
-        print(path.stem, ours, theirs, flush=True)
-    rows = []
-    for group, pairs in sorted(groups.items()):
-        ratios = [ours / theirs for ours, theirs in pairs if ours and theirs]
-        solved = [sum(pair[k] is not None for pair in pairs) for k in (0, 1)]
-        figures = [f"{mean(ratios):.2f}" if ratios else "" for mean in (geometric_mean, median)]
-        rows.append([group, len(pairs), *solved, *figures])
-    heads = [
-        "Variables",
-        "Problems",
-        "nsolve solves",
-        "IPOPT solves",
-        "Time ratio, geometric mean",
-        "Median",
-    ]
-    limit = f"Each solver had {arguments.time_limit:g} s a problem."
-    text = f"{table(heads, rows)}\n\n{limit} {hardware()}"
+        size = f"{LARGE:,} or more" if is_large else f"Fewer than {LARGE:,}"
+        for name, peer in peers.items():
+            theirs = isolated(partial(peer, path))
+            groups.setdefault((name, size), []).append((ours, theirs))
+            print(path.stem, name, ours, theirs, flush=True)
+    rows = [[*key, *_beside(groups[key])] for key in sorted(groups, reverse=True)]
+    heads = ["Peer", "Variables", "Problems", "nsolve solves", "The peer solves", "Time ratio"]
+    text = f"{table(heads, rows)}\n\nEach solver had {limit:g} s a problem. {hardware()}"
     print(text)
-    rewrite(Path(__file__).parents[1] / "docs" / "programs.md", "ipopt", text)
+    rewrite(Path(__file__).parents[1] / "docs" / "benchmarks-programs.md", "ipopt", text)
 
 
 if __name__ == "__main__":

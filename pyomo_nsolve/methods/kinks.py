@@ -158,10 +158,9 @@ class _Search:
         if not is_final and len(hard) and (is_solved or name == "auto"):
             exact = self._by_splitting(values)
             if name != "auto":  # The exact form only judges a named method's point.
-                moves = exact is not None and not np.allclose(self._values(exact), values, 1e-6, 0)
-                if moves and (
-                    not has_goal or _gain(self._model, values, self._values(exact)) > 1e-9
-                ):
+                found = values if exact is None else self._values(exact)
+                moves = not np.allclose(found, values, 1e-6, 0)
+                if moves and (not has_goal or _gain(self._model, values, found) > 1e-9):
                     return Stop.SADDLE
             elif self._adopt(exact):
                 return Stop.CONVERGED

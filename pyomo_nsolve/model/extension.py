@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_nsolve.expressions.graph import SUM, Graph
 from pyomo_nsolve.expressions.operators import Operator
 from pyomo_nsolve.linalg.arrays import Indices, Vector
-from pyomo_nsolve.model.model import NONE, Model, Objective, Source, Statements, Variables
+from pyomo_nsolve.model.model import NONE, Model, Objective, Statements, Variables
 
 Numbers = Vector | float
 
@@ -73,11 +73,14 @@ class Extension:
         old, what = self.statements, self._what
         new = body, lower, upper, NONE if force is None else force, 1.0, 0.0, NONE
         parts = old.body, old.lower, old.upper, old.force, old.sign, old.offset, old.partner
-        self.statements = Statements(
-            *(np.append(part, np.broadcast_to(more, len(body))) for part, more in zip(parts, new)),  # type: ignore[arg-type]
-            name=lambda k: old.name(k) if k < len(old.body) else what,  # type: ignore[misc]
-            source=Source(),  # type: ignore[misc]
+        body, low, high, force, sign, offset, partner = (
+            np.append(part, np.broadcast_to(more, len(body))) for part, more in zip(parts, new)
         )
+
+        def name(k: int) -> str:
+            return old.name(k) if k < len(old.body) else what
+
+        self.statements = Statements(body, low, high, force, sign, offset, partner, name)
 
     def model(self, objective: Objective | None = None) -> Model:
         (owners, children, weights), old, s = self._edges, self._model, self.statements

@@ -172,7 +172,7 @@ def _of_mpec(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
     sides = []
     for sign, changes in (1, [f.right for f in found]), (-1, [f.left for f in found]):
         best, columns = np.zeros(len(parametric.values), int), np.arange(len(parametric.values))
-        for k in columns if count else ():
+        for k in columns.tolist() if count else ():
             costs = [_cost_beside(f, change, k, sign) for f, change in zip(found, changes)]
             best[k] = np.nan_to_num(costs, nan=np.inf).argmin()
         values, duals = (np.array(part)[best, :, columns].T for part in zip(*changes))

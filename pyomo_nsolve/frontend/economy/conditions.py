@@ -86,7 +86,7 @@ class Economy:
             for entry in side.entries:
                 if (market := markets.get(id(price := entry.flow.price))) is None:
                     market = markets[id(price)] = price, [], []
-                market[column].append(entry.quantity)  # type: ignore[attr-defined]
+                market[column].append(entry.quantity)
                 if entry.taxes:
                     self._collect(account, entry)
         is_idle = _is_shut(account) or not (purchases.entries or sales.entries)

@@ -41,7 +41,8 @@ def flows(model: Any) -> Any:
     The columns are the declared `benchmark`, the `quantity`, its change in `percent`, its `value`
     at the market price, and the `tax` on it.
     """
-    labels, expressions = [], []
+    labels = []
+    expressions: list[Any] = []
     for account in (accounts := accounts_in(model)):
         for role, side in zip(account.PARTS[1:], account.sides()):
             for entry in side.entries:

@@ -101,7 +101,8 @@ class Side:
         self.data: list[tuple[str, Any]] = []
         """Expressions that must not be negative, with what they are."""
         self._root = self._of_nest(nest)
-        self.value, self.cost = self._root[:2] if self._root else (0.0, 0.0)
+        self.value: Any = self._root.value if self._root else 0.0
+        self.cost: Any = self._root.cost if self._root else 0.0
         self.entries: list[Entry] = []
 
     def _refuse(self, complaint: str) -> ModelError:

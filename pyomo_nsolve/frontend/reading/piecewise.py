@@ -38,7 +38,7 @@ def as_hinges(expr: Any) -> Any:
         )
     slopes = [(right - left) / (end - start) for start, end, left, right in pieces]
     terms = [pieces[0][2], slopes[0] * (x - first)]
-    for piece, (before, after) in zip(pieces[1:], pairwise(slopes)):
-        if not isclose(before, after, rel_tol=1e-12):
-            terms.append((after - before) * MaxExpression((x - piece[0], 0)))
+    for piece, (old, new) in zip(pieces[1:], pairwise(slopes)):
+        if not isclose(old, new, rel_tol=1e-12):
+            terms.append((new - old) * MaxExpression((x - piece[0], 0)))
     return SumExpression(terms)

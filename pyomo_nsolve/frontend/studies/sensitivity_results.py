@@ -196,7 +196,7 @@ class OfOutputs(Sensitivity):
             for member in whole:
                 if id(member) not in self._row:
                     raise KeyError(f"'{member.name}' is not among the outputs that were given.")
-            rows += [self._row[k] for k in list(map(id, whole)) or [key]]
+            rows += [self._row[id(member)] for member in whole] or [self._row[key]]
         return rows
 
     def _entry(self, quantity: Any, parameter: Any) -> tuple[float, float, float]:

@@ -43,7 +43,8 @@ class Sweep:
     def __init__(
         self, own: dict[str, Any], parameters: list[Any], outputs: list[Any], numbers: Vector
     ) -> None:
-        self._components, self._name_of = parameters + outputs, {}  # Kept, so that ids stay theirs.
+        self._components = parameters + outputs  # Kept, so that ids stay theirs.
+        self._name_of: dict[Any, str] = {}
         self._columns = {"scenario": own.pop("scenario")}
         for item, column in zip(self._components, np.ascontiguousarray(numbers.T)):
             name = str(item.name)

@@ -18,7 +18,9 @@ from functools import partial
 
 from pyomo_nsolve.linalg.arrays import Vector, largest, norm
 from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
+from pyomo_nsolve.methods.equilibria.broyden import WithOwnUpdate
 from pyomo_nsolve.methods.equilibria.entry import JACOBIANS, Entry
+from pyomo_nsolve.methods.equilibria.normal_broyden import normal_broyden
 from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality, solve_on_polyhedron
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
@@ -64,7 +66,12 @@ def normal_newton(problem: Inequality, point: Point, is_printed: bool = False) -
 
 _VARIANTS = {
     "default": Method("normal_newton", normal_newton, patience=50),
-    "printed": Method("normal_newton", partial(normal_newton, is_printed=True), patience=50),
+    "printed": WithOwnUpdate(
+        "normal_newton",
+        partial(normal_newton, is_printed=True),
+        patience=50,
+        quasi_newton=normal_broyden,
+    ),
 }
 
 

@@ -72,7 +72,8 @@ class Tree:
         self._waiting = [_Node(-np.inf, 0, np.zeros(len(self._mpec.a.entry), np.int8), None)]
         self._unresolved = self._diving = np.inf
         self._magnitudes = absolute(self._a)
-        self.best, self._cutoff = None, np.inf
+        self.best: Point | None = None
+        self._cutoff = np.inf
         if best is not None:
             self._keep(best)
 

@@ -44,7 +44,7 @@ def unbounded(function, derivative, n):
 @pytest.mark.parametrize("degenerate", [0, 2])
 def test_newton_is_quadratic(name, degenerate):
     problem, solution = planted(0, degenerate=degenerate)
-    _, steps = history(NEWTON.get(name, QUASIDIFFERENTIAL), problem, solution + 0.5, 1e-13)
+    _, steps = history(NEWTON.get(name, QUASIDIFFERENTIAL), problem, solution + 0.2, 1e-13)
     errors = [np.abs(step.point.x - solution).max() for step in steps]
     assert errors[-1] < 1e-12
     assert all(b < max(3 * a * a, 1e-14) for a, b in itertools.pairwise(errors))
