@@ -4,22 +4,30 @@ Each cell has two counts: the first iteration at which the Fischer-Burmeister re
 1e-8, and the first at which the index sets are those of the limit. Each start has all its entries
 equal. We take the limit's sets from a later iterate, counting what is below 1e-6 as zero.
 
-- Dan does not print the details of his inner Newton method. Ours stops at other points within the
-  same tests, which moves the iteration at which the sets are first right. On Problem 5.11 from 1,
-  our first iterate leaves F_3 above the threshold. From n/2, Dan's Table 5.5 shows the same delay.
-- Problem 5.13 is not monotone, so nothing is promised for it, and its runs depend on the inner
-  method more than the others do.
+No subproblem is accepted that fails Dan's tests: (2.4.1) to (2.4.3) on the nonlinear problems, as
+in `variant="printed"`, and (5.3.3) on the linear ones. Only the rows marked `default` are laxer.
+
+- §2.4 gives the first subproblem the weight c = 1, and then we match both counts in 4 of the 20
+  cells of Table 5.4. Most of the others are one iteration late. With the first weight alpha we
+  match 17, which suggests that Dan's code began there. The table is shown both ways.
+- The other three cells are Problem 5.11 from 1 and Problem 5.13 from 0 and n. Dan does not print
+  the details of his inner Newton method, and ours may stop at other points within the same tests.
+  Problem 5.13 is not monotone, so nothing is promised for it, and a subproblem can defeat ours.
+- On Problems 5.4 and 5.8 from n, the last subproblem cannot meet (5.3.3) within rounding error.
+  The default accepts it, and ends at the fifteenth iteration.
 - Problems 5.3 and 5.4 are the optimality conditions of CUTE's MOSARQP1 and MOSARQP2. Dan gives
   their sizes but not their conditioning. We take 1 and 3, the first and last of CUTE's choices.
 - Problems 5.7 and 5.8 make ten indices of those two degenerate. Dan does not say which, and ours
   are evenly spread. On Problem 5.7 from 0 and 1, nine of them are identified by the eighth
   iteration and the last only at the twelfth.
 - The instances of Problem 5.14 are random, so ours are not his. "Without 2" means that two
-  instances lack a count, which the mean leaves out. Those that we examined converge, but never show
-  exactly the sets that we take for the limit's.
+  instances lack a count, which the mean leaves out. With alpha = 0.1 the printed test soon asks for
+  more than rounding allows and many runs end early, so the default's means are given too. Of its
+  runs that lack a count, those that we examined converge, but never show exactly the limit's sets.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -30,6 +38,7 @@ from benchmarks.papers.arrays import history, kojima_shindo, lcp, ncp
 from benchmarks.papers.mosarqp import QP, mosarqp1, mosarqp2
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.methods.equilibria.identification import PPA_MIN
+from pyomo_nsolve.methods.equilibria.ppa import PRINTED as NONLINEAR
 from pyomo_nsolve.methods.equilibria.ppa import Parameters, iterates
 from pyomo_nsolve.problems.index_sets import IndexSets
 from pyomo_nsolve.problems.mcp import MCP
@@ -56,6 +65,7 @@ PRINTED = {
     "5.12": [(8, 1), (11, 8), (12, 8), (12, 8)],
     "5.13": [(12, 1), (10, 9), (12, 6), (11, 9)],
 }
+LINEAR = Parameters(is_strict=True)
 PRINTED_MEANS = {
     0.1: [(5.95, 4.75), (5.95, 4.38), (7.04, 4.97), (7.18, 4.82)],
     0.5: [(8.78, 6.78), (8.18, 5.72), (12.76, 11.12), (13.16, 11.86)],
@@ -123,8 +133,8 @@ def random_lcp(seed: int, n: int = 100) -> MCP:
 
 def parameters(name: str) -> Parameters:
     if name in ("5.3", "5.4", "5.7", "5.8"):
-        return Parameters(eta=1e-3)
-    return Parameters(alpha=0.5 if int(name[2:]) <= 8 else 0.8)
+        return replace(LINEAR, eta=1e-3)
+    return LINEAR if int(name[2:]) <= 8 else NONLINEAR
 
 
 @np.errstate(all="ignore")
@@ -147,15 +157,16 @@ def _cell(ours: tuple[float | None, ...], printed: tuple[float, ...]) -> str:
     return " / ".join(map(beside, ours, printed))
 
 
-def _row(name: str) -> list[str]:
-    problem, dan = PROBLEMS[name](), parameters(name)
+def _row(name: str, c_0: float = 1.0) -> list[str]:
+    problem, dan = PROBLEMS[name](), replace(parameters(name), c_0=c_0)
     return [name, *(_cell(counts(problem, s, dan), p) for s, p in zip(STARTS, PRINTED[name]))]
 
 
-def _row_of_means(alpha: float) -> list[str]:
-    problems, cells = [random_lcp(seed) for seed in range(100)], [f"{alpha}"]
+def _row_of_means(alpha: float, variant: str) -> list[str]:
+    problems, cells = [random_lcp(seed) for seed in range(100)], [f"{alpha}", f"`{variant}`"]
+    dan = replace(LINEAR, alpha=alpha, is_strict=variant == "printed")
     for start, printed in zip(STARTS, PRINTED_MEANS[alpha]):
-        found = np.array([counts(p, start, Parameters(alpha=alpha)) for p in problems], float)
+        found = np.array([counts(p, start, dan) for p in problems], float)
         cell = _cell(tuple(np.nanmean(found, axis=0).round(2)), printed)
         missed = int(np.isnan(found).any(axis=1).sum())
         cells.append(cell + f", without {missed}" * bool(missed))
@@ -168,8 +179,17 @@ def run() -> list[Table]:
         Table("Table 5.1, linear problems:", ["Problem", *starts], list(map(_row, names[:8]))),
         Table("Table 5.4, nonlinear problems:", ["Problem", *starts], list(map(_row, names[8:]))),
         Table(
+            "Table 5.4, with the first weight alpha:",
+            ["Problem", *starts],
+            [_row(name, NONLINEAR.alpha) for name in names[8:]],
+        ),
+        Table(
             "Tables 5.7 and 5.8, means over 100 instances of Problem 5.14:",
-            ["alpha", *starts],
-            list(map(_row_of_means, PRINTED_MEANS)),
+            ["alpha", "Acceptance", *starts],
+            [
+                _row_of_means(a, variant)
+                for a in PRINTED_MEANS
+                for variant in ("printed", "default")
+            ],
         ),
     ]

@@ -84,10 +84,13 @@ def _proximal_step(problem: MCP, centre: Point, c: float, dan: Parameters) -> St
         if _is_accurate(subproblem, centre, step.point, c, dan):
             best = step.point
             break
-        if (error := error_at(subproblem, step.point)) < least:
+        if gains := (error := error_at(subproblem, step.point)) < least:
             best, least = step.point, error
-        if not dan.is_strict and subproblem.is_at_rounding_level(best, 1e-15):
-            break
+        if subproblem.is_at_rounding_level(best, 1e-15):
+            if not dan.is_strict:
+                break
+            if not gains:
+                return None
     else:
         if dan.is_strict or not least < 0.5 * error_at(subproblem, centre):
             return None
