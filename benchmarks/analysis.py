@@ -1,4 +1,4 @@
-"""The cost of sensitivities and sweeps, for docs/benchmarks-analysis.md: `python -m benchmarks.analysis`."""
+"""The cost of sensitivities and sweeps. Run `python -m benchmarks.analysis`."""
 
 import os
 

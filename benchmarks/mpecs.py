@@ -1,4 +1,4 @@
-"""Hard MPECs, beside IPOPT with the Scholtes homotopy. Writes its table in docs/benchmarks-programs.md."""
+"""Hard MPECs, beside IPOPT with the Scholtes homotopy. Writes its table in the manual."""
 
 import argparse
 import logging

@@ -4,15 +4,16 @@ import argparse
 import logging
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
+from typing import Any
 
 import casadi
 import pyomo.environ as pyo
 
-from . import routes
 from .ipopt import OPTIONS
-from .isolation import end_process_after, isolated, timed, trial
+from .isolation import end_process_after, isolated, timed
 from .nl_programs import NLProgram
 from .page import hardware, rewrite, table
 from .program_duals import pyomo_model
@@ -44,10 +45,13 @@ def _ipopt(path: Path, limit: float) -> float | None:
     return seconds if solver.stats()["success"] else None
 
 
-def _through_pyomo(path: Path, executable: str, limit: float) -> float | None:
-    model, solver = _model(path), pyo.SolverFactory("ipopt", executable=executable)
-    solver.available()
-    results, seconds = timed(partial(solver.solve, model, options={"max_wall_time": limit}))
+def _through_pyomo(solver: Any, first: Path, limit: float, path: Path) -> float | None:
+    """After a solve of the problem `first`, since a new process is slow at its first."""
+    model, options = _model(path), {"max_wall_time": limit}
+    solver.solve(_model(first))
+    end_process_after(2 * limit)
+    results, seconds = timed(partial(solver.solve, model, options=options))
+    end_process_after(0)
     return seconds if pyo.check_optimal_termination(results) else None
 
 
@@ -68,20 +72,22 @@ def main() -> None:
         parser.error(f"there are no .nl files in {arguments.folder}")
     logging.disable(logging.WARNING)
     limit = arguments.time_limit
-    peers: dict[str, Callable[[Path], float | None]] = {
-        "IPOPT through Pyomo": partial(_through_pyomo, executable=arguments.executable, limit=limit)
-    }
-    for path in sorted(paths, key=lambda path: path.stat().st_size)[:20]:
-        routes.nsolve(_model(path))  # So that no case pays for loading a solver.
-    peers["IPOPT through Pyomo"](path)
+    small = sorted(paths, key=lambda path: path.stat().st_size)[:20]
+    solvers = (
+        pyo.SolverFactory("nsolve"),
+        pyo.SolverFactory("ipopt", executable=arguments.executable),
+    )
+    for solver, path in product(solvers, small):  # So that no case pays for loading a solver.
+        solver.solve(_model(path))
+    nsolve, ipopt = (partial(_through_pyomo, solver, small[-1], limit) for solver in solvers)
+    peers: dict[str, Callable[[Path], float | None]] = {"IPOPT through Pyomo": ipopt}
     if arguments.bare:
         _ipopt(path, 0)
         peers["IPOPT alone"] = partial(_ipopt, limit=limit)
 
     groups: dict[tuple[str, str], list[tuple[float | None, float | None]]] = {}
     for path in paths:
-        found = trial(partial(_model, path), routes.nsolve, limit)
-        ours = found.seconds if found and found.solved else None
+        ours = isolated(partial(nsolve, path))
         is_large = len(NLProgram(path).bounds) >= LARGE
         size = f"{LARGE:,} or more" if is_large else f"Fewer than {LARGE:,}"
         for name, peer in peers.items():

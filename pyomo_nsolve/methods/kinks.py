@@ -90,6 +90,17 @@ class _Search:
             values = reply
         return None
 
+    def _splitting_within(self, iterations: float, values: Vector) -> tuple[ModelTask | None, bool]:
+        """And whether it was cut short, so that the model as written can have its full turn."""
+        meter, end = self._task.meter, self._task.meter.iterations + iterations
+        try:
+            with _at_most(iterations, meter):
+                found = self._by_splitting(values)
+        except Halt:
+            meter.check_limits()
+            found = None
+        return found, found is None and meter.iterations >= end
+
     @staticmethod
     def _smooth(model: Model, values: Vector) -> Model:
         if len((kinks := Kinks(model, values)).jumps):
@@ -154,9 +165,10 @@ class _Search:
             else:
                 first, stop = task, self._solve(name, task, self._run)
         values, is_solved = self._values(first), stop is Stop.CONVERGED
+        is_put_off = False
         is_final = is_solved and not Kinks(self._model, values).reached(hard).any()
         if not is_final and len(hard) and (is_solved or name == "auto"):
-            exact = self._by_splitting(values)
+            exact, is_put_off = self._splitting_within(np.inf if is_solved else 2 * BRIEF, values)
             if name != "auto":  # The exact form only judges a named method's point.
                 found = values if exact is None else self._values(exact)
                 moves = not np.allclose(found, values, 1e-6, 0)
@@ -170,12 +182,14 @@ class _Search:
             return Stop.CONVERGED
         if name == "auto" and len(norms.nodes) and self._adopt(self._at_tips(norms, values)):
             return Stop.CONVERGED
-        if first is task and not (has_more and stop is Stop.ITERATION_LIMIT):
-            return stop
         if first is not task and first.best is not None:
             task.consider(values)
-        meter.check_limits()
-        return self._solve(name, task, self._run)
+        if first is not task or (has_more and stop is Stop.ITERATION_LIMIT):
+            meter.check_limits()
+            stop = self._solve(name, task, self._run)
+        if is_put_off and stop is not Stop.CONVERGED and self._adopt(self._by_splitting(values)):
+            return Stop.CONVERGED
+        return stop
 
 
 def with_kinks(name: str, task: ModelTask, run: Run, solve: Solver) -> Stop:
