@@ -41,6 +41,7 @@ def test_every_kind_of_model_is_checked_and_left_alone(name):
     assert printed(m) == before and found.refusal is None
     assert found.rows[0].name in str(found) and found.rows[0].residual == found.residual
     if not any("multiplier" in row.variable or "choosing" in row.name for row in found.rows):
+        pyo.TransformationFactory("nsolve.economy").apply_to(m)
         assert found.residual == approx(violation(m))
 
 

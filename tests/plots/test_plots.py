@@ -18,6 +18,7 @@ SOLVER = pyo.SolverFactory("nsolve")
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")  # Other tests may have left some.
     yield
     plt.close("all")
 

@@ -66,7 +66,7 @@ def test_a_quadratic_objective_and_a_two_sided_condition(method):
 
 def test_a_limit_keeps_the_best_point_and_the_bound():
     best = solve(linear_bilevel(0, 30), options=GLOBAL).solver
-    options = GLOBAL | {"iteration_limit": best.iterations * 19 // 20, "load_best_point": True}
+    options = GLOBAL | {"iteration_limit": best.iterations - 3, "load_best_point": True}
     found = pyo.SolverFactory("nsolve").solve(m := linear_bilevel(0, 30), options=options).solver
     assert found.termination_condition == "maxIterations" and "global" not in found.message
     assert found.bound <= best.bound <= pyo.value(m.cost) + 1e-9 and found.gap > 0
