@@ -52,7 +52,7 @@ class SocialAccountingMatrix:
     def balanced(self) -> "SocialAccountingMatrix":
         """The balanced matrix with the least cross-entropy from this one.
 
-        It multiplies each cell a by a z > 0, and minimises the sum of |a| (z log z - z + 1).
+        It multiplies each cell a by a z > 0, and minimises the sum of abs(a) (z log z - z + 1).
         So zeros stay zero, and signs stay as they are.
         """
         if not self.imbalances:
