@@ -1,6 +1,5 @@
 """An `.nl` file as a `Model`, and a solution in terms of the file's own rows and columns."""
 
-import codecs
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from pyomo_nsolve.expressions.graph import Graph
 from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import NONE, Model, Objective, Sizes, Statements, Variables
-from pyomo_nsolve.options.path import decoded
+from pyomo_nsolve.options.path import BYTE_ORDER_MARKS, decoded
 
 _HEADER = re.compile(rb"(?:[^\n]*\n){10}")
 
@@ -37,7 +36,7 @@ class Point:
 
 
 def _as_text(data: bytes) -> bytes:
-    if data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if data.startswith(BYTE_ORDER_MARKS):
         data = decoded(data).encode()
     return data if b"\n" in data else data.replace(b"\r", b"\n")
 

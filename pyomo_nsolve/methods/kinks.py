@@ -4,8 +4,7 @@ Epigraphs cost nothing, so they come first. The other exact forms are harder pro
 tried only if the model as written is not solved soon, or is solved on a kink.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.model.extension import started_at
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.system import System
-from pyomo_nsolve.problems.meter import Halt, Meter, Stop
+from pyomo_nsolve.problems.meter import Halt, Stop
 from pyomo_nsolve.tasks.agents import own_program
 from pyomo_nsolve.tasks.classification import task_for
 from pyomo_nsolve.tasks.model_task import ModelTask
@@ -40,16 +39,6 @@ def may_have_kinks(task: ModelTask) -> bool:
     return (system.has_objective or bool(system.model.agents)) and system.function.graph.applies(
         *names
     )
-
-
-@contextmanager
-def _at_most(iterations: float, meter: Meter) -> Iterator[None]:
-    limit = meter.iteration_limit
-    meter.iteration_limit = min(limit, meter.iterations + iterations)
-    try:
-        yield
-    finally:
-        meter.iteration_limit = limit
 
 
 def _gain(model: Model, old: Vector, new: Vector) -> float:
@@ -94,7 +83,7 @@ class _Search:
         """And whether it was cut short, so that the model as written can have its full turn."""
         meter, end = self._task.meter, self._task.meter.iterations + iterations
         try:
-            with _at_most(iterations, meter):
+            with meter.at_most(iterations):
                 found = self._by_splitting(values)
         except Halt:
             meter.check_limits()
@@ -158,7 +147,7 @@ class _Search:
         has_more = name == "auto" and len(hard) + len(norms.nodes) > 0
         if not (has_goal and kinks.is_epigraph.any()) and not len(hard) + len(norms.nodes):
             return self._solve(name, task, self._run)
-        with _at_most(BRIEF if has_more else np.inf, meter):
+        with meter.at_most(BRIEF if has_more else np.inf):
             if has_goal and kinks.is_epigraph.any():
                 first, is_solved = self._tried(kinks.split(kinks.is_epigraph), name)
                 stop = Stop.CONVERGED if is_solved else Stop.STALLED

@@ -38,6 +38,7 @@ NAMES = *TRANSLATED, *_WITHOUT_MEANING, *_OF_DRIVER
 LARGEST_FILE = 2**20
 
 _WORD = r"""(?:"[^"]*"|'[^']*'|[^\s=;#"'][^\s=;]*)"""
+BYTE_ORDER_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 _FORTRAN_NUMBER = re.compile(r"([-+]?[\d.]+)[dD]([-+]?\d+)")
 
 

@@ -68,6 +68,16 @@ class Meter:
         if self.seconds > self.time_limit:
             raise Halt(Stop.TIME_LIMIT)
 
+    @contextmanager
+    def at_most(self, iterations: float) -> Iterator[None]:
+        """Allows only so many more iterations, within any limit that it has."""
+        limit = self.iteration_limit
+        self.iteration_limit = min(limit, self.iterations + iterations)
+        try:
+            yield
+        finally:
+            self.iteration_limit = limit
+
     def check_limits(self) -> None:
         if self.iterations >= self.iteration_limit:
             raise Halt(Stop.ITERATION_LIMIT)

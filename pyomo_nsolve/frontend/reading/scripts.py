@@ -1,6 +1,5 @@
 """The Pyomo model that a Python file defines."""
 
-import codecs
 import inspect
 import os
 import sys
@@ -17,7 +16,7 @@ from pyomo.common.collections import Bunch
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.plugin.registration import register
-from pyomo_nsolve.options.path import decoded
+from pyomo_nsolve.options.path import BYTE_ORDER_MARKS, decoded
 
 BUILDERS = "build", "build_model", "create_model", "pyomo_create_model"
 _MODULE = "__nsolve_model__"
@@ -89,8 +88,7 @@ def _built(builder: Any) -> Any:
 
 def _instance(model: Any, data: Path | None) -> Any:
     """Pyomo cannot read a data file that has a byte-order mark."""
-    marks = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
-    if data is None or not (saved := data.read_bytes()).startswith(marks):
+    if data is None or not (saved := data.read_bytes()).startswith(BYTE_ORDER_MARKS):
         return model.create_instance(data and str(data))
     with tempfile.TemporaryDirectory() as folder:
         (plain := Path(folder, data.name)).write_text(decoded(saved))

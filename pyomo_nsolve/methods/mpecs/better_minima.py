@@ -68,29 +68,27 @@ def improved(task: MpecTask, start: Point, run: Run, best: Ending) -> Ending:
             return best
     if task.program.n > MANY or best.linear is None or best.units is None:
         return best
-    limit, units = meter.iteration_limit, task.units
-    meter.iteration_limit = min(limit, meter.iterations + BUDGET)
+    units = task.units
     try:
-        for step in range(1 + MOST_SWITCHES):
-            assert best.linear is not None and best.units is not None
-            task.use(best.units)
-            point = task.use(units, best.linear.point)
-            if task.is_quadratic and not len(worth_switching(task, point)):
-                break  # It is stationary even without complementarity.
-            if step:
-                found: Point | Stop | None = after_switches(task, point, run)
-            else:
-                found = reach_branch("relaxations", task, start, FIRST_MU, run, True, point)
-            other = descended(task, found, run) if isinstance(found, Point) else best
-            if other.stop is Stop.CONVERGED and other.objective < best.objective - 1e-9 * abs(
-                best.objective
-            ):
-                best = other
-            elif step:
-                break
+        with meter.at_most(BUDGET):
+            for step in range(1 + MOST_SWITCHES):
+                assert best.linear is not None and best.units is not None
+                task.use(best.units)
+                point = task.use(units, best.linear.point)
+                if task.is_quadratic and not len(worth_switching(task, point)):
+                    break  # It is stationary even without complementarity.
+                if step:
+                    found: Point | Stop | None = after_switches(task, point, run)
+                else:
+                    found = reach_branch("relaxations", task, start, FIRST_MU, run, True, point)
+                other = descended(task, found, run) if isinstance(found, Point) else best
+                if other.stop is Stop.CONVERGED and other.objective < best.objective - 1e-9 * abs(
+                    best.objective
+                ):
+                    best = other
+                elif step:
+                    break
     except Halt as halt:  # A limit on the search for a better minimum does not spoil this one.
         if halt.stop is Stop.UNBOUNDED:
             raise
-    finally:
-        meter.iteration_limit = limit
     return best
