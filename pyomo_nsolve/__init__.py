@@ -6,7 +6,6 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.moved import forward_old_names as _forward_old_names
 from pyomo_nsolve.version import __version__
 
 if TYPE_CHECKING:
@@ -42,8 +41,6 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
     return getattr(_import_module(f"{__name__}.{_LAZY[name]}"), name)
 
-
-_forward_old_names()
 
 # The `nsolve` command reads .nl files without Pyomo, and so starts in less than half the time.
 if _os.path.basename(_sys.argv[0] if _sys.argv else "") not in ("nsolve", "nsolve.exe"):

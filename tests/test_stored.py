@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.version import version
 
 FILES = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
@@ -30,6 +31,18 @@ def test_every_module_that_a_pickle_names_can_be_imported(path):
     assert "pyomo_nsolve.frontend.games.declarations" in modules
     for name in modules:
         import_module(name)
+
+
+@pytest.mark.parametrize(
+    ("old_name", "factory", "solver"),
+    [
+        ("frontend.legacy\nPersistentLegacySolver", pyo.SolverFactory, "nsolve_persistent"),
+        ("frontend.solver\nSolver", NewFactory, "nsolve"),
+        ("frontend.solver\nPersistentSolver", NewFactory, "nsolve_persistent"),
+    ],
+)
+def test_the_other_solvers_are_found_where_the_first_release_had_them(old_name, factory, solver):
+    assert pickle.loads(f"cpyomo_nsolve.{old_name}\n.".encode()) is type(factory(solver))
 
 
 @pytest.mark.parametrize(("name", "answer"), [("duopoly", [3, 3]), ("roads", [3, 1])])
