@@ -2,6 +2,9 @@
 
 A derivative is a function of the operator's value `v` and its arguments. At a kink it is the
 derivative of one adjoining piece, which is what a nonsmooth Newton method needs.
+
+Games run the same first derivatives on symbols, to write their conditions. So these keep to
+arithmetic, comparisons, `np.where` and the functions of this table.
 """
 
 import math
@@ -36,18 +39,27 @@ def _test(name: str, value: Formula, arity: int = 2) -> Operator:
 
 def _power(a: Any, b: Any) -> Any:
     """NumPy's own is slow, above all on a negative base, and most exponents are small and alike."""
-    if (first := b.item(0)) in (1, 2, 3, 4) and not np.count_nonzero(b != first):
+    first = b.item(0) if isinstance(b, np.ndarray) else None
+    if first in (1, 2, 3, 4) and not np.count_nonzero(b != first):
         return math.prod([a] * (int(first) - 1), start=a)
     return a**b
 
 
 def _power_by_base(v: Any, a: Any, b: Any) -> Any:
+    """A symbol gets no test for b = 0, which would hide this slope's own derivative in b."""
     slope = b * _power(a, b - 1)
-    return slope if np.count_nonzero(b) == len(b) else np.where(b == 0, 0.0, slope)
+    has_zeros = isinstance(b, np.ndarray) and np.count_nonzero(b) < len(b)
+    return np.where(b == 0, 0.0, slope) if has_zeros else slope
 
 
 def _power_by_exponent(v: Any, a: Any, b: Any) -> Any:
-    return np.where(v == 0, 0.0, v * np.log(a))
+    """That of 0**b is 0, except at b = 0, where it is infinite."""
+    return v * np.log(np.where(a == 0, 1 - v, a))
+
+
+def _tanh_slope(v: Any, a: Any) -> Any:
+    """The first keeps its digits far out. As nodes, it would be undefined where cosh overflows."""
+    return np.cosh(a) ** -2 if isinstance(a, np.ndarray) else 1 - v**2
 
 
 PRODUCT = Operator(
@@ -116,9 +128,7 @@ OPERATORS = {
         ),
         _unary("sinh", np.sinh, lambda v, a: np.cosh(a), lambda v, a: v),
         _unary("cosh", np.cosh, lambda v, a: np.sinh(a), lambda v, a: v),
-        _unary(
-            "tanh", np.tanh, lambda v, a: np.cosh(a) ** -2, lambda v, a: -2 * v * np.cosh(a) ** -2
-        ),
+        _unary("tanh", np.tanh, _tanh_slope, lambda v, a: -2 * v * _tanh_slope(v, a)),
         _unary(
             "asinh",
             np.arcsinh,

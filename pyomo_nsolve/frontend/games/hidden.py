@@ -40,8 +40,8 @@ class HiddenConditions:
         self.functions = [pair.function for pair in self._optimality.stationarity]
 
     def describes(self, declarations: list[Any]) -> bool:
-        is_same = same_objects(Game(declarations).facts(), self._facts)
-        return is_same and self._optimality.are_gradients_current()
+        """But for the contents of named Expressions, which the reading itself compares."""
+        return same_objects(Game(declarations).facts(), self._facts)
 
     def in_place_of_players(self, components: Components) -> Components:
         """The model's other statements, and then the players' conditions."""

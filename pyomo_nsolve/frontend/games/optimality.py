@@ -116,7 +116,6 @@ class Optimality:
         chosen = {id(pair.variable) for pair in self.stationarity}
         self.given = [x for x in gradients.variables if id(x) not in chosen]
         """The variables of objectives and constraints that no player chooses."""
-        self.are_gradients_current = gradients.are_current
 
 
 def _plain(bound: Any, missing: float) -> Any:

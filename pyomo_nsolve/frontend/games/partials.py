@@ -1,22 +1,30 @@
-"""The derivative of one Pyomo operator in one argument, as a Pyomo expression.
+"""The graph's table of derivatives, run on symbols so that it writes Pyomo expressions.
 
 Pyomo's own `differentiate` lacks several operators, and walks a shared sum once for each user.
 Sums are built here as nodes, since Pyomo's `+` would copy the terms of a long one.
 """
 
-import math
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
-from pyomo.core.expr import InequalityExpression, numeric_expr
+from pyomo.core.expr import (
+    EqualityExpression,
+    Expr_ifExpression,
+    InequalityExpression,
+    numeric_expr,
+)
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.reading.piecewise import is_piecewise
+from pyomo_nsolve.expressions.operators import OPERATORS
 
 Term = tuple[float, Any]
 """A number times an expression. None for the expression stands for 1."""
+Tests = dict[tuple[int, int], Any]
+"""Each `a <= b` by the ids of its sides. Both slopes at a kink must turn on the same object."""
 
 ONE: Term = 1, None
 
@@ -47,81 +55,68 @@ def written(term: Term) -> Any:
     return expr if number == 1 else -expr if number == -1 else number * expr
 
 
-_UNARY: dict[str, Callable[[Any, Any], Term]] = {
-    "exp": lambda v, a: (1, v),
-    "log": lambda v, a: (1, 1 / a),
-    "log10": lambda v, a: (1 / math.log(10), 1 / a),
-    "sqrt": lambda v, a: (0.5, 1 / v),
-    "sin": lambda v, a: (1, pyomo_expr.cos(a)),
-    "cos": lambda v, a: (-1, pyomo_expr.sin(a)),
-    "tan": lambda v, a: (1, 1 + v**2),
-    "asin": lambda v, a: (1, (1 - a**2) ** -0.5),
-    "acos": lambda v, a: (-1, (1 - a**2) ** -0.5),
-    "atan": lambda v, a: (1, 1 / (1 + a**2)),
-    "sinh": lambda v, a: (1, pyomo_expr.cosh(a)),
-    "cosh": lambda v, a: (1, pyomo_expr.sinh(a)),
-    "tanh": lambda v, a: (1, 1 - v**2),
-    "asinh": lambda v, a: (1, (a**2 + 1) ** -0.5),
-    "acosh": lambda v, a: (1, (a**2 - 1) ** -0.5),
-    "atanh": lambda v, a: (1, 1 / (1 - a**2)),
-    "ceil": lambda v, a: (0, None),
-    "floor": lambda v, a: (0, None),
-}
+_FUNCTIONS: dict[Any, Any] = {o.value: getattr(pyomo_expr, n, None) for n, o in OPERATORS.items()}
+_FUNCTIONS |= {np.add: operator.add, np.subtract: operator.sub, np.power: operator.pow}
+_FUNCTIONS[np.equal] = lambda *sides: Expr_ifExpression((EqualityExpression(sides), 1, 0))
+_ORDERS = {np.less_equal: (1, 1), np.greater_equal: (-1, 1), np.greater: (1, 0), np.less: (-1, 0)}
+"""The order of a comparison's sides in `<=`, and its value where that holds."""
 
 
-def partial(node: Any, k: int) -> Term:
-    """The derivative of `node` in its argument `k`, which holds a variable."""
-    if isinstance(node, numeric_expr.SumExpression) or node.is_named_expression_type():
-        return ONE
-    if is_piecewise(node):  # Its one argument is then its sum of hinges.
-        return ONE
-    args = node.args
-    if isinstance(node, numeric_expr.ProductExpression):
-        return as_term(args[1 - k])
-    if isinstance(node, numeric_expr.NegationExpression):
+class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for an array. A comparison gives an `Expr_if` between 1 and 0."""
+
+    def __init__(self, term: Term, tests: Tests) -> None:
+        self.term, self._tests = term, tests
+
+    def __array_ufunc__(self, function: Any, method: str, *inputs: Any) -> "_Symbol":
+        return _Symbol(self._applied(function, *map(_term, inputs)), self._tests)
+
+    def _applied(self, function: Any, first: Term, *others: Term) -> Term:
+        if function is np.negative:
+            return -first[0], first[1]
+        if function is np.multiply:
+            return times(first, *others)
+        if function is np.divide:
+            return first[0], written((1, first[1])) / written(*others)
+        args = [written(term) for term in (first, *others)]
+        if function not in _ORDERS:
+            return as_term(_FUNCTIONS[function](*args))
+        order, holds = _ORDERS[function]
+        low, high = args[::order]
+        test = self._tests.setdefault((id(low), id(high)), InequalityExpression((low, high), False))
+        return 1, Expr_ifExpression((test, holds, 1 - holds))
+
+    def __array_function__(self, where: Any, types: Any, args: Any, keywords: Any) -> Any:
+        condition, *branches = args
+        if not isinstance(condition, _Symbol):
+            return branches[not condition]
+        test, holds, _ = condition.term[1].args
+        ordered = (written(_term(branch)) for branch in branches[:: 1 if holds else -1])
+        return _Symbol((1, Expr_ifExpression((test, *ordered))), self._tests)
+
+
+def _term(given: Any) -> Term:
+    if isinstance(given, _Symbol):
+        return given.term
+    return given.item() if isinstance(given, np.generic) else given, None
+
+
+def partial(expr: Any, name: str, args: Any, k: int, tests: Tests) -> Term:
+    """The derivative of `expr`, which applies `name` to `args`, in argument `k`. It is no sum."""
+    if name == "negation":
         return -1, None
-    if isinstance(node, numeric_expr.DivisionExpression):
-        return as_term(1 / args[1]) if k == 0 else (-1, args[0] / args[1] ** 2)
-    if isinstance(node, numeric_expr.PowExpression):
-        base, exponent = args
-        if k == 0:
-            return times(as_term(exponent), as_term(base ** (exponent - 1)))
-        if base.__class__ in native_numeric_types and base <= 0:
-            return (math.nan if base else 0), None
-        return times((1, node), as_term(pyomo_expr.log(base)))
-    if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in _UNARY:
-        return _UNARY[node.getname()](node, args[0])
-    if isinstance(node, numeric_expr.ExternalFunctionExpression):
-        return 1, numeric_expr.ExternalFunctionExpression(args, _ExternalPartial(node._fcn, k))
-    raise ModelError(
-        f"'{node}' is an expression of the kind {type(node).__name__}, which nsolve cannot "
-        "differentiate. Write the agent's problem without it."
-    )
-
-
-def is_kink(node: Any) -> bool:
-    extremes = numeric_expr.MaxExpression | numeric_expr.MinExpression
-    is_function = isinstance(node, numeric_expr.UnaryFunctionExpression)
-    return isinstance(node, extremes) or (is_function and node.getname() == "abs")
-
-
-def kink_partials(node: Any) -> list[Term]:
-    """In each argument. Of several that tie, the first counts. The tests are new objects."""
-    args, partials = node.args, []
-    if isinstance(node, numeric_expr.UnaryFunctionExpression):
-        return [(1, pyomo_expr.Expr_if(InequalityExpression((0, args[0]), False), 1, -1))]
-    tests: list[Any] = []
-    for k, arg in enumerate(args):
-        chosen: Any = 1
-        if rest := args[k + 1 :]:
-            pair = (rest[0] if len(rest) == 1 else node.__class__(rest)), arg
-            is_max = isinstance(node, numeric_expr.MaxExpression)
-            tests.append(InequalityExpression(pair if is_max else pair[::-1], False))
-            chosen = numeric_expr.Expr_ifExpression((tests[k], 1, 0))
-        for earlier in reversed(tests[:k]):
-            chosen = numeric_expr.Expr_ifExpression((earlier, 0, chosen))
-        partials.append(as_term(chosen))
-    return partials
+    if name == "external":
+        return 1, numeric_expr.ExternalFunctionExpression(args, _ExternalPartial(expr._fcn, k))
+    if name not in OPERATORS:
+        raise ModelError(
+            f"'{expr}' is an expression of the kind {type(expr).__name__}, which nsolve cannot "
+            "differentiate. Write the agent's problem without it."
+        )
+    formula = OPERATORS[name].partials[k]
+    symbols = [
+        e if e.__class__ in native_numeric_types else _Symbol((1, e), tests) for e in (expr, *args)
+    ]
+    return _term(formula(*symbols) if formula else 0)
 
 
 class _ExternalPartial:

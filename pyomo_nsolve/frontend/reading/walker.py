@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import check_if_numeric_type
-from pyomo.core import expr as pyomo_expr
-from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
+from pyomo.core.expr import numeric_expr
 
 from pyomo_nsolve.expressions.folding import (
     DIFFERENCE,
@@ -23,34 +22,18 @@ from pyomo_nsolve.expressions.folding import (
     fold,
 )
 from pyomo_nsolve.expressions.graph import SUM, Graph
-from pyomo_nsolve.expressions.operators import OPERATORS, Operator
+from pyomo_nsolve.expressions.operators import OPERATORS
 from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.frontend.reading.arguments import READERS, Arguments, joined, reader_for
 from pyomo_nsolve.frontend.reading.external import external_operator
 from pyomo_nsolve.frontend.reading.identities import Identities, addresses
-from pyomo_nsolve.frontend.reading.piecewise import as_hinges, is_piecewise
+from pyomo_nsolve.frontend.reading.operations import name_of_class, operation
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 
 BATCH = 12_000
 """So many expressions, with those below them, stay in the processor's cache."""
 
-_OPERATOR_NAMES = {
-    numeric_expr.ProductExpression: "product",
-    numeric_expr.DivisionExpression: "division",
-    numeric_expr.PowExpression: "pow",
-    numeric_expr.Expr_ifExpression: "Expr_if",
-    numeric_expr.MaxExpression: "max",
-    numeric_expr.MinExpression: "min",
-    relational_expr.EqualityExpression: "==",
-    relational_expr.NotEqualExpression: "!=",
-    logical_expr.AndExpression: "and",
-    logical_expr.OrExpression: "or",
-    logical_expr.XorExpression: "xor",
-    logical_expr.EquivalenceExpression: "iff",
-    logical_expr.ImplicationExpression: "implies",
-    logical_expr.NotExpression: "not",
-}
-_CODES = {name: code for code, name in enumerate(OPERATORS)}
+_CODES = {name: code for code, name in enumerate(OPERATORS)} | {"sum": SUM, "negation": NEGATION}
 
 # How a class is treated, if not simply by one of the readers of arguments.
 _FUNCTION, _NAMED, _VARIABLE, _PARAMETER, _ONE_BY_ONE = range(len(READERS), len(READERS) + 5)
@@ -74,12 +57,9 @@ def _nature(expr: Any) -> tuple[int, int]:
     if not expr.is_expression_type():
         is_variable = expr.is_variable_type() and expr.is_numeric_type()
         return LEAF, _ONE_BY_ONE if expr.is_indexed() else _VARIABLE if is_variable else _PARAMETER
-    if (name := _operator_name(cls)) in ("product", "division", "pow", "Expr_if"):
+    name = name_of_class(cls)
+    if name in ("sum", "negation", "product", "division", "pow", "Expr_if"):
         return _CODES[name], reader_for(cls)
-    if isinstance(expr, numeric_expr.SumExpression):
-        return SUM, reader_for(cls)
-    if isinstance(expr, numeric_expr.NegationExpression):
-        return NEGATION, reader_for(cls)
     is_function = isinstance(expr, numeric_expr.UnaryFunctionExpression)
     return LEAF, _FUNCTION if is_function else _ONE_BY_ONE
 
@@ -214,7 +194,7 @@ class Walker:
             try:
                 _refuse_if_no_expression(expr)
                 if treatment != _NAMED:
-                    codes[k], arguments = self._operator(expr, expr.args)
+                    codes[k], arguments = self._operator(expr)
                     lists.append(arguments)
             except UnsupportedExpression as error:
                 error.node = start + k
@@ -222,42 +202,17 @@ class Walker:
         self._made += lists
         return joined(lists)
 
-    def _operator(self, expr: Any, args: Any) -> tuple[int, Any]:
-        """The operator's code, and arguments to suit its arity."""
-        name = _operator_name(expr.__class__)
-        if name in ("max", "min", "and", "or") and len(args) != 2:
-            halves = args[: (len(args) + 1) // 2], args[len(args) // 2 :]
-            args = [half[0] if len(half) == 1 else expr.__class__(half) for half in halves]
-        if name is not None:
+    def _operator(self, expr: Any) -> tuple[int, Any]:
+        """The operator's code, and its arguments."""
+        name, args = operation(expr)
+        if name in _CODES:
             return _CODES[name], args
-        if isinstance(expr, numeric_expr.UnaryFunctionExpression) and expr.getname() in _CODES:
-            return _CODES[expr.getname()], args
-        if isinstance(expr, relational_expr.InequalityExpression):
-            return _CODES["<" if expr.strict else "<="], args
-        if isinstance(expr, relational_expr.RangedExpression):
-            sides = zip((args[:2], args[1:]), expr.strict)
-            tests = [pyomo_expr.InequalityExpression(pair, strict) for pair, strict in sides]
-            return _CODES["and"], tests
-        if is_piecewise(expr):
-            return SUM, [as_hinges(expr)]
-        if isinstance(expr, numeric_expr.ExternalFunctionExpression):
-            key, args, make = external_operator(expr)
-            if key not in self._external_codes:
-                self._external_codes[key] = self._add_operator(make())
-            return self._external_codes[key], args
-        raise UnsupportedExpression(
-            f"an expression of the kind {type(expr).__name__}, which nsolve cannot evaluate"
-        )
-
-    def _add_operator(self, operator: Operator) -> int:
-        self._operators.append(operator)
-        return len(self._operators) - 1
-
-
-_names_by_class: dict[type, str | None] = {}
-
-
-def _operator_name(cls: type) -> str | None:
-    if cls not in _names_by_class:
-        _names_by_class[cls] = next(filter(None, map(_OPERATOR_NAMES.get, cls.__mro__)), None)
-    return _names_by_class[cls]
+        if name != "external":
+            raise UnsupportedExpression(
+                f"an expression of the kind {type(expr).__name__}, which nsolve cannot evaluate"
+            )
+        key, args, make = external_operator(expr)
+        if key not in self._external_codes:
+            self._external_codes[key] = len(self._operators)
+            self._operators.append(make())
+        return self._external_codes[key], args
