@@ -1,7 +1,7 @@
 """The parts that count what is solved. Each returns its section of the page."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import geometric_mean
 from typing import Any, NamedTuple
@@ -10,8 +10,9 @@ from unittest.mock import patch
 import pyomo.environ as pyo
 
 from pyomo_nsolve import ModelError
-from pyomo_nsolve.methods.catalogue import NAMES
-from pyomo_nsolve.methods.equilibria import auto
+from pyomo_nsolve.solving import equilibria
+from pyomo_nsolve.solving.catalogue import NAMES
+from pyomo_nsolve.solving.climb import Rung, Search
 
 from . import families
 from .families.variations import VARIATIONS, degenerate_lcp, in_other_units, scattered_system
@@ -45,16 +46,17 @@ def _tally(build: Build, **options: Any) -> Tally | None:
     return Tally(solved, claimed and not solved, max(1, results.solver.jacobian_evaluations))
 
 
-def _with_strategies(build: Build, sequence: list[Callable]) -> tuple[Tally, list[Callable]]:
-    """With the strategies that made an attempt."""
+def _with_strategies(build: Build, ladder: Sequence[Rung]) -> tuple[Tally, list[Rung]]:
+    """With the rungs that made an attempt."""
     used = []
 
-    def watched(strategy: Callable, strategies: auto.Strategies) -> auto.Attempts:
-        for attempt in strategy(strategies):
-            used.append(strategy)
+    def watched(rung: Rung, search: Search) -> Iterator[Any]:
+        for attempt in rung.tries(search):
+            used.append(rung)
             yield attempt
 
-    with patch.object(auto, "STRATEGIES", [partial(watched, strategy) for strategy in sequence]):
+    rungs = [rung._replace(tries=partial(watched, rung)) for rung in ladder]
+    with patch.object(equilibria, "EQUILIBRIA", rungs):
         tally = _tally(build, time_limit=PATIENCE)
     assert tally is not None
     return tally, used
@@ -130,10 +132,10 @@ def _strategy_cases(seeds: range) -> list[Build]:
 
 def strategies(arguments: Namespace) -> str:
     cases = _strategy_cases(range(1 if arguments.quick else 4))
-    whole = [_with_strategies(build, auto.STRATEGIES) for build in cases]
+    whole = [_with_strategies(build, equilibria.EQUILIBRIA) for build in cases]
     rows = [["The whole sequence", len(cases), sum(t.solved for t, _ in whole), "", ""]]
-    for strategy in auto.STRATEGIES:
-        others = [other for other in auto.STRATEGIES if other is not strategy]
+    for strategy in equilibria.EQUILIBRIA:
+        others = [other for other in equilibria.EQUILIBRIA if other is not strategy]
         reached = [(build, t) for build, (t, used) in zip(cases, whole) if strategy in used]
         pairs = [(t, _with_strategies(build, others)[0]) for build, t in reached]
         work = [b.jacobians / a.jacobians for a, b in pairs if a.solved and b.solved]
@@ -141,7 +143,7 @@ def strategies(arguments: Namespace) -> str:
             ended = sum(t.solved and used[-1:] == [strategy] for t, used in whole)
             lost = sum(a.solved and not b.solved for a, b in pairs)
             more = f"{geometric_mean(work):.2f}" if work else ""
-            rows.append([f"`{strategy.__name__}`", len(reached), ended, lost, more])
+            rows.append([f"`{strategy.name}`", len(reached), ended, lost, more])
     heads = (
         "Strategy",
         "Models that reach it",

@@ -1,7 +1,6 @@
 """Every method on NumPy callbacks, in the manner of `scipy.optimize`. See docs/arrays.md."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -117,7 +116,8 @@ def inequality_task(
     x, box = _start(x0, bounds)
     function = Callbacks(fun, jac, x, box, meter, args, jac_sparsity)
     function.require_square()
-    return InequalityTask(function, KKTSystem(function, constraints, x, box), tolerance)
+    kkt = KKTSystem(function, constraints, x, box)
+    return InequalityTask(kkt.problem, function, kkt.latest, tolerance, kkt)
 
 
 @np.errstate(all="ignore")
@@ -138,7 +138,7 @@ def solve_equations(
     session = _Session(method, tol, callback, options)
     x, box = _start(x0, bounds)
     function = Callbacks(fun, jac, x, box, session.meter, args, jac_sparsity)
-    return session.solve(EquationsTask(function, x, box, session.options.tolerance))
+    return session.solve(EquationsTask.of(function, x, box, session.options.tolerance))
 
 
 @np.errstate(all="ignore")
@@ -166,7 +166,7 @@ def solve_implicit(
     g = Callbacks(other, other_jac, x, box, Meter(), args, jac_sparsity, ("other", "other_jac"))
     f.require_square()
     g.require_square()
-    return session.solve(ImplicitTask(f, g, x, session.options.tolerance))
+    return session.solve(ImplicitTask.of(f, g, x, session.options.tolerance))
 
 
 def _start(x0: Any, bounds: Any) -> tuple[Vector, Box]:
@@ -243,25 +243,25 @@ class _Session:
 
     def solve(self, task: ArrayTask) -> OptimizeResult:
         options, function, size = self.options, task.function, task.function.shape[1]
-        run = replace(pipeline.run_for(options, report=partial(self._report, function)), starts=1)
+        run = pipeline.run_for(options, report=partial(self._report, function))
         self.meter.time_limit = options.time_limit
         try:
-            stop: Stop | None = pipeline.solve_task(task, options.method, run)
+            end = pipeline.solve_task(task, options.method, run)
+            best = task.measured(end.best.at.x)
         except _Stopped as request:
-            stop = None
-            task.settle_on(function.latest, *request.args)
-        if stop not in (None, Stop.CONVERGED) and task.is_proven_infeasible():
-            stop = Stop.INFEASIBLE
-        ran, x = ", ".join(run.methods), task.best_point[:size].copy()
+            end, best = (
+                None,
+                task.measured(task.completed(function.latest, task.start, *request.args)),
+            )
         return OptimizeResult(
-            x=x,
+            x=(x := best.x[:size].copy()),
             fun=function(x),
-            success=stop is Stop.CONVERGED,
-            status="callback" if stop is None else stop.name.lower(),
-            message=array_messages.ending(task, stop, ran),
+            success=end is not None and end.stop is Stop.CONVERGED,
+            status="callback" if end is None else end.stop.name.lower(),
+            message=array_messages.ending(task, best, end, ", ".join(run.methods)),
             method=run.described(options.method),
-            residual=task.problem.residual(task.best),
-            multipliers=task.multipliers(),
+            residual=task.problem.residual(best),
+            multipliers=task.multipliers(best.x),
             **self._counts(),
             history=_History(self._history),
         )

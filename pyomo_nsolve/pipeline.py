@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO, TypeVar
@@ -21,15 +22,21 @@ from pyomo_nsolve.explain.survey import Survey
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.linalg.sparse_system import SMALL
 from pyomo_nsolve.linalg.waiting import watched_by
-from pyomo_nsolve.methods.catalogue import run_method
 from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Halt, Meter, Stop
+from pyomo_nsolve.solving import catalogue
+from pyomo_nsolve.solving.attempt import Attempt
+from pyomo_nsolve.solving.climb import PROOFS, Ending, ending
 from pyomo_nsolve.tasks.classification import is_undetermined, task_for
 from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.mpec_task import MpecTask
 from pyomo_nsolve.tasks.task import Task
+from pyomo_nsolve.verdict.branches import certified
+from pyomo_nsolve.verdict.evidence import Solved
+from pyomo_nsolve.verdict.infeasibility import refuted
 
 T = TypeVar("T")
 
@@ -83,11 +90,16 @@ def run_for(options: Options, **reports: Any) -> Run:
     )
 
 
-def solve_task(task: Task, method: str, run: Run) -> Stop:
-    """The road that every solve takes. The task then holds the solution, or the best point."""
+def solve_task(task: Task, method: str, run: Run) -> Ending:
+    """The road that every solve takes."""
     try:
         with watched_by(task.meter.check_time):
-            return run_method(method, task, run)
+            end = ending(catalogue.solve(method, task, run))
+            if method != "auto" and end.stop not in (Stop.CONVERGED, *PROOFS, Stop.TIME_LIMIT):
+                with suppress(Halt), task.meter.counting_jacobians(False):
+                    if not end.best.is_feasible and (proof := refuted(task)) is not None:
+                        return end._replace(telling=Attempt(Stop.INFEASIBLE, proof))
+            return end
     finally:
         task.meter.time_limit = np.inf  # What remains is the report, which must not be cut short.
 
@@ -95,7 +107,7 @@ def solve_task(task: Task, method: str, run: Run) -> Stop:
 def _solves(tolerance: float, model: Model, meter: Meter) -> bool:
     """A trial for a diagnosis. Any solution will do, so a variable may be left undetermined."""
     task = task_for(System(model, meter), tolerance)
-    return solve_task(task, "auto", Run(tolerance, is_local=True)) is Stop.CONVERGED
+    return solve_task(task, "auto", Run(tolerance, is_local=True)).stop is Stop.CONVERGED
 
 
 def _findings(case: Case, options: Options) -> list[Finding]:
@@ -104,8 +116,6 @@ def _findings(case: Case, options: Options) -> list[Finding]:
         return []
     if stop is Stop.ITERATION_LIMIT and options.iteration_limit < diagnosis.ITERATIONS:
         return []  # The user wanted little work done.
-    if task.clash is None and options.method != "auto":
-        task.is_proven_infeasible()
     return diagnosis.diagnose(case, options.method, partial(_solves, task.tolerance))
 
 
@@ -120,24 +130,18 @@ def _guarded(explain: Callable[[], list[T]]) -> list[T]:
         return []
 
 
-def _message(
-    task: ModelTask, stop: Stop, options: Options, ran: str, explains: bool, is_repeat: bool
-) -> str:
+def _message(case: Case, options: Options, ran: str, explains: bool, is_repeat: bool) -> str:
     """Its work is kept off the solve's meter."""
-    system, meter = task.system, task.system.meter
-    if task.certificate is not None:
-        remarks = list(notes(task, False)) if explains and stop is Stop.CONVERGED else []
-        return "\n".join([mpec_messages.ending(task, stop, ran), *remarks])
+    system, meter = case.system, case.system.meter
     try:
-        if stop is Stop.CONVERGED:
+        if isinstance(solved := case.evidence, Solved) and case.stop is Stop.CONVERGED:
             system.meter = Meter()
             # One more factorisation would show in the time of a solve that had so little to do.
-            searches = not is_repeat and (meter.iterations > 0 or len(task.start) <= SMALL)
-            explains = explains and task.adopted is None
-            remarks = _guarded(lambda: list(notes(task, searches))) if explains else []
-            return "\n".join([messages.success(task, ran), *remarks])
+            searches = not is_repeat and (meter.iterations > 0 or len(system.start) <= SMALL)
+            explains = explains and solved.pieces is None and solved.has_duals
+            remarks = _guarded(lambda: list(notes(case, searches))) if explains else []
+            return "\n".join([messages.success(case, ran), *remarks])
         system.meter = diagnosis.allowance(options.time_limit, meter.seconds)
-        case = Case(task, stop)
         findings = _guarded(partial(_findings, case, options)) if explains else []
         system.meter = Meter()
         return messages.failure(case, ran, findings)
@@ -166,16 +170,22 @@ def solve(
     log.begin(task, options.method)
     run = run_for(options, report=log.iteration, give_up=log.give_up)
     run.is_local = is_local
-    stop = solve_task(task, options.method, run)
-    if task.best is None:
-        task.judge(task.best_point, converged=False)
+    end, certificate = solve_task(task, options.method, run), None
+    if isinstance(task, MpecTask) and (found := certified(task, end.best, options.time_limit)):
+        certificate, end = found[0], end._replace(best=found[1])
+    case = Case(task, end)
     ran = ", ".join(run.methods)
     is_repeat = pairing is not None and pairing is memory.square
-    message = with_single_quotes(_message(task, stop, options, ran, explains, is_repeat))
+    message = with_single_quotes(
+        _message(case, options, ran, explains, is_repeat)
+        if certificate is None
+        else mpec_messages.ending(case, certificate, ran)
+    )
     if options.iteration_limit == 0 and explains:
         message += f"\n\n{check(model, options.tolerance)}"
     log.end(message)
-    outcome = Outcome(stop, message, run.described(options.method), meter, task, log.history)
+    method = run.described(options.method)
+    outcome = Outcome(end.stop, message, method, meter, case, log.history, certificate)
     if options.report is not None:
         write_report(options.report, model, outcome, options.tolerance)
     return outcome

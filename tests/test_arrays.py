@@ -6,8 +6,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, diags
 
 from pyomo_nsolve import ModelError, solve_equations, solve_implicit, solve_mcp, solve_vi
-from pyomo_nsolve.methods.catalogue import CHOICES
 from pyomo_nsolve.problems.meter import Meter
+from pyomo_nsolve.solving.catalogue import CHOICES
 
 M = np.array([[4.0, -2, 0], [1, 4, -2], [0, 1, 4]])
 SOLUTION = np.array([1.0, 0, 2])

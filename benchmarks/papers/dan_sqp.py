@@ -30,7 +30,6 @@ from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.tasks.program_task import ProgramTask
-from pyomo_nsolve.transforms.program_scaling import Units
 
 PRINTED: dict[str, tuple[int, int | None, float | None]] = {
     "aircrfta": (8, 2, 0),
@@ -74,8 +73,7 @@ def measure(program: Program, point: Point) -> float:
 def solve(path: Path, variant: str) -> tuple[int, int | None, float]:
     """The variables; the accepted steps, or None after a failure; and the objective."""
     task = ProgramTask(System(NLFile(path).read(lambda: None), Meter(), as_program=True), 1e-6)
-    start = task.use(Units(np.ones(task.program.n), np.ones(task.program.m), 1.0, False))
-    program, size = task.program, len(task.system.free)
+    program, start, size = task.plain.program, task.plain.point(task.origin), len(task.system.free)
     count = 0
     with suppress(SingularMatrix):
         for step in islice(SQP_VARIANTS[variant].steps(program, start), 150):

@@ -34,7 +34,7 @@ from benchmarks.papers import Table, beside
 from pyomo_nsolve.linalg.arrays import Matrix, Vector, norm, with_data
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY_VARIANTS, PATH_SEARCH_VARIANTS
-from pyomo_nsolve.methods.programs.catalogue import on_optimality_system
+from pyomo_nsolve.methods.programs.optimality import on_optimality_system
 from pyomo_nsolve.problems.program import Program, Slopes, Values
 
 A = np.array([

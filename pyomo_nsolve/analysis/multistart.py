@@ -10,17 +10,14 @@ from pyomo_nsolve.analysis.parametric import Parametric
 from pyomo_nsolve.analysis.sensitivity.derivatives import is_proportional, local_model
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.linalg.arrays import Mask, Vector, largest, norm
+from pyomo_nsolve.model.assessment import assess
 from pyomo_nsolve.model.system import Memory
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Halt, Meter, Stop
 from pyomo_nsolve.tasks.classification import without_objective
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.task import Kind
-from pyomo_nsolve.transforms.start import defined_start, scattered
-from pyomo_nsolve.verdict.assessment import assess
-
-DECADES = 0.3, 1.0, 0.5, 2.0
-"""How widely the starts scatter, in turn."""
+from pyomo_nsolve.verdict.witnessed import distances
 
 ITERATIONS = 50
 """For a solve from a random start. A hard start is better replaced than fought with."""
@@ -46,9 +43,9 @@ class Search:
         """After `own` variables come a game's multipliers."""
         self._parametric, self._own, self._options = parametric, own, options
         self._clock, self._memory = Meter(options.time_limit), Memory()
-        self._generator = np.random.default_rng(seed)
-        self._prices, self._level = np.zeros(0, np.intp), 0.0
-        """The variables of a free price level, once one is seen, and their size there."""
+        self._seed, self._generator = seed, np.random.default_rng(seed)
+        self._prices = np.zeros(0, np.intp)
+        """The variables of a free price level, once one is seen."""
         self.found: list[Found] = []
         self.failure = ""
         """Why the solve from the model's own start failed, if it did."""
@@ -70,14 +67,16 @@ class Search:
         for k in range(starts + 1):
             if len(self.found) >= most:
                 return
-            if (x := self._random_start(k) if k else task.start) is None:
-                continue
+            x = self._random_start(k - 1) if k else task.start
             if k:
                 self._keep(self._solve_from(x))
             while self._equilibrium and len(self.found) < most:
-                if (near := self._deflate(self._equilibrium, x)) is None or not self._keep(
-                    self._solve_from(near)
-                ):
+                if (near := self._deflate(self._equilibrium, x)) is None:
+                    break
+                level = self.found[0].values if self.found else None
+                values = self._system.all_variables(near)
+                values = values if level is None else self._at_level_of(level, values)
+                if not self._keep(self._solve_from(self._system.at_values(values))):
                     break
 
     def _solve(self, values: Vector, iterations: float, explains: bool = False) -> Outcome:
@@ -94,27 +93,14 @@ class Search:
         iterations = ITERATIONS if self._equilibrium else 10 * ITERATIONS
         return self._solve(self._system.all_variables(x), iterations)
 
-    def _random_start(self, k: int) -> Vector | None:
-        """About the model's start or a solution. Some change signs, and some take bounds."""
-        generator, (lower, upper), centre = self._generator, self._box, self._task.start
+    def _random_start(self, k: int) -> Vector:
+        """About the model's start or a solution."""
+        generator, system, centre = self._generator, self._system, None
         if self.found and generator.random() < 0.5:
-            centre = self._system.at_values(self.found[generator.integers(len(self.found))].values)
-        x = scattered(centre, lower, upper, generator, DECADES[k % len(DECADES)])
-        anywhere = lower + (upper - lower) * generator.random(len(x))
-        if k % 3 == 1:
-            x = np.where(upper - lower < 1e6, anywhere, x)
-        if k % 2:
-            flipped = x * generator.choice([-1, 1], len(x))
-            x = np.where((lower < flipped) & (flipped < upper), flipped, x)
-        if k % 3 == 0:
-            bound = np.where(
-                np.isfinite(lower) & (np.isinf(upper) | (generator.random(len(x)) < 0.5)),
-                lower,
-                upper,
-            )
-            x = np.where((np.abs(bound) < 1e6) & (generator.random(len(x)) < 0.5), bound, x)
-        x = self._system.at_values(self._system.all_variables(x))
-        return defined_start(np.nan_to_num(x), lower, upper, self._system.suspects)
+            centre = system.at_values(self.found[generator.integers(len(self.found))].values)
+        return system.at_values(
+            system.all_variables(self._task.random_start(self._seed, k, centre))
+        )
 
     def _deflate(self, task: McpTask, x: Vector) -> Vector | None:
         """A point near a solution that is not yet known; None if Newton finds none."""
@@ -124,9 +110,6 @@ class Search:
     def _keep(self, outcome: Outcome) -> bool:
         """Whether it is a new solution."""
         if not outcome.solved or (values := outcome.values) is None:
-            return False
-        # As all prices fall to 0, so does every loss and profit, and any quantities would pass.
-        if largest(values[self._prices]) < 1e-3 * self._level:
             return False
         if any(self._is_on_line(f.values, self._at_level_of(f.values, values)) for f in self.found):
             return False
@@ -144,15 +127,17 @@ class Search:
 
     def _is_on_line(self, a: Vector, b: Vector) -> bool:
         """Whether they are the same solution, or the ends of a segment of solutions."""
-        if largest(((a - b) / _sizes(a, b))[: self._own]) <= 1e-9:
+        if np.allclose(a[: self._own], b[: self._own], 1e-9, 0):
             return True
-        tolerance, objectives = self._options.tolerance, []
+        tolerance, objectives, terms = self._options.tolerance, [], 0.0
         for share in 0.5, 0.2137, 0.8713, 0.0, 1.0:  # Not evenly spaced, as solutions may be.
-            point = assess(self._system, (a + share * (b - a))[self._system.free])
-            if not point.holds(tolerance):
+            point = assess(self._system, x := self._system.at_values(a + share * (b - a)))
+            far = distances(self._task, x) if point.holds(tolerance) else None
+            if far is None or largest(far) > tolerance:
                 return False
             objectives.append(point.objective or 0.0)
-        return bool(np.ptp(objectives) <= tolerance * max(1.0, abs(objectives[0])))
+            terms = max(terms, self._system.terms(x)[-1])
+        return bool(np.ptp(objectives) <= tolerance * terms)
 
     def _loose(self, outcome: Outcome, values: Vector) -> Mask:
         """A singular linearisation suggests a continuum. A solution beside this one shows it."""
@@ -175,8 +160,8 @@ class Search:
                     loose |= gap > 1e-6
                     break
             moved = np.flatnonzero(d[: self._own] * loose)
-            if not self._level and is_proportional(d[moved], values[moved]):
-                self._prices, self._level = moved, min(largest(values[moved]), 1.0)
+            if not len(self._prices) and is_proportional(d[moved], values[moved]):
+                self._prices = moved
         return loose
 
     def _corrected(self, values: Vector) -> Vector | None:

@@ -1,4 +1,4 @@
-"""The facts about a model that was not solved, from which the causes are argued."""
+"""The facts about a model and its solve, from which messages and causes are argued."""
 
 from functools import cached_property
 
@@ -7,20 +7,27 @@ import numpy as np
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.families import Families
 from pyomo_nsolve.explain.signs import Signs
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
-from pyomo_nsolve.model.model import NONE
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, largest
+from pyomo_nsolve.model.assessment import Assessment, assess
+from pyomo_nsolve.model.model import NONE, Agent
 from pyomo_nsolve.model.structure import statements_with, variable_at, variables_in
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.solving.climb import Ending
 from pyomo_nsolve.tasks.classification import without_objective
 from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.task import Kind
+from pyomo_nsolve.verdict.evidence import Better, Farkas, Ray, Runaway, Solved, Verdict
 
 _FAULTS = Stop.REJECTED, Stop.UNBOUNDED, Stop.LOCALLY_INFEASIBLE
 
 
 class Case:
-    def __init__(self, task: ModelTask, stop: Stop | None = None) -> None:
-        """Without a stop, the model was refused."""
-        self.task, self.stop, self.system, self.model = task, stop, task.system, task.system.model
+    def __init__(self, task: ModelTask, ending: Ending | None = None) -> None:
+        """Without an ending, the model was refused."""
+        self.task, self.system, self.model = task, task.system, task.system.model
+        self.ending, self.stop = ending, ending.stop if ending else None
+        self.evidence = ending.telling.verdict.evidence if ending else None
         s = self.model.statements
         self.own: Indices = variable_at(self.model, np.where(s.is_condition, s.body, NONE))
         """The variable that is each condition's body, or NONE."""
@@ -28,8 +35,67 @@ class Case:
         """Whether a diagnosis has looked for every kind of cause."""
 
     @property
+    def verdict(self) -> Verdict:
+        """On the solution, or else on the most telling point."""
+        assert self.ending is not None
+        return self.ending.best
+
+    @cached_property
+    def best(self) -> Assessment:
+        """An agent on a kink has the slope that the witness chose."""
+        task, verdict = self.smooth if self.model.agents else (self.task, self.verdict)
+        return assess(task.system, verdict.at.x).first(self.system)
+
+    @property
+    def smooth(self) -> tuple[ModelTask, Verdict]:
+        """On a kink, the pieces that meet there, with their verdict."""
+        task, verdict = self.task, self.verdict
+        while isinstance(verdict.evidence, Solved) and verdict.evidence.pieces is not None:
+            task, verdict = verdict.evidence.pieces
+        return task, verdict
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return self.task.conditions(self.verdict.at)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def optimality(self) -> float:
+        """In a program, the worst error in its optimality conditions, beside their terms."""
+        if isinstance(evidence := self.verdict.evidence, Solved):
+            return evidence.error
+        is_program = self.task.kind is Kind.PROGRAM and self.task.is_defined
+        return largest(self.conditions.row_errors) if is_program else 0.0
+
+    @property
+    def is_global(self) -> bool:
+        return self.ending is not None and self.ending.telling.is_global
+
+    @property
+    def bound(self) -> float | None:
+        """No point has a better objective; None where that is not known."""
+        if self.ending is None or self.model.objective is None or self.ending.bound == -np.inf:
+            return None
+        return self.model.objective.sense * self.ending.bound
+
+    @property
+    def among_starts(self) -> str:
+        starts = self.ending.starts if self.ending else 1
+        return f", the best from {starts} starts" if starts > 1 else ""
+
+    @property
+    def dissatisfied(self) -> Agent | None:
+        return self.evidence.agent if isinstance(self.evidence, Better) else None
+
+    @property
+    def clash(self) -> Indices | None:
+        """Statements that are proven unable to hold together."""
+        is_named = isinstance(self.evidence, Farkas) and len(self.evidence.statements)
+        return self.evidence.statements if is_named else None  # type: ignore[union-attr]
+
+    @property
     def is_proven(self) -> bool:
-        return self.task.clash is not None
+        return self.clash is not None
 
     @property
     def is_at_fault(self) -> bool:
@@ -73,25 +139,26 @@ class Case:
     @cached_property
     def running(self) -> Indices:
         """The variables that ran away, fastest first."""
-        if self.task.runaway is None or self.stop not in (Stop.RUNAWAY, Stop.UNBOUNDED):
+        if not isinstance(self.evidence, Runaway | Ray):
             return np.zeros(0, np.intp)
-        return self.task.running
+        columns = self.evidence.columns
+        return self.system.free[columns[columns < len(self.system.free)]]
 
     @cached_property
     def trouble(self) -> Vector:
         """How much each statement has to do with the failure, from 0 to 1."""
         task, trouble = self.task, np.zeros(self.system.count)
-        if task.clash is not None:
-            trouble[task.clash] = 1.0
+        if self.clash is not None:
+            trouble[self.clash] = 1.0
         elif len(self.running):
             trouble[statements_with(self.model, self.running)] = 0.5
             trouble[np.isin(self.own, self.running)] = 1.0
-        elif task.best is not None and (violated := task.best.excess > task.tolerance).any():
-            excess = np.minimum(task.best.excess, 1e300)
+        elif self.ending is not None and (violated := self.best.excess > task.tolerance).any():
+            excess = np.minimum(self.best.excess, 1e300)
             trouble[statements_with(self.model, self._in(violated))] = 0.25
             trouble[violated] = 0.5 + 0.5 * (excess / excess.max())[violated]
-        if task.clash is None and task.best is not None:
-            outside = np.flatnonzero(task.best.outside > task.tolerance)
+        if self.clash is None and self.ending is not None:
+            outside = np.flatnonzero(self.best.outside > task.tolerance)
             trouble = np.maximum(trouble, 0.5 * statements_with(self.model, outside))
             trouble[np.isin(self.own, outside)] = 1.0
         return trouble

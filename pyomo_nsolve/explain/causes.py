@@ -96,7 +96,7 @@ def second_conditions(case: Case) -> Iterator[Cause]:
 
 
 def equality_sides(case: Case) -> Iterator[Cause]:
-    k, lower, upper = case.model.statements.source.discarded()
+    k, lower, upper = case.model.statements.source.bounded_equations()
     if not len(k):
         return
     involved = k[np.argsort(-case.trouble[k], kind="stable")]
@@ -114,8 +114,7 @@ def equality_sides(case: Case) -> Iterator[Cause]:
 
 def own_bounds(case: Case) -> Iterator[Cause]:
     """A bound that is no part of a condition can hold a variable, but bears no force."""
-    model, best = case.model, case.task.best
-    assert best is not None
+    model, best = case.model, case.best
     s, variables, k = model.statements, model.variables, np.flatnonzero(case.own != NONE)
     j = case.own[k]
     is_tighter = (variables.lower[j] > s.lower[k]) | (variables.upper[j] < s.upper[k])
@@ -154,7 +153,7 @@ def spare_rows(case: Case) -> Iterator[Cause]:
     task, s = case.task, case.model.statements
     if case.system.has_objective or not case.model.has_conditions:
         return
-    if task.clash is not None and not s.is_condition[task.clash].any():
+    if case.clash is not None and not s.is_condition[case.clash].any():
         return  # No price could reconcile constraints that clash among themselves.
     is_spare = ~s.is_condition & ~s.is_equation
     is_spare[task.surplus] |= s.is_equation[task.surplus]

@@ -41,7 +41,7 @@ class Check:
         survey = self._survey
         if self.refusal is not None or survey is None:
             return False
-        return not survey.violated and not len(survey.undefined.statements)
+        return survey.holds and not len(survey.undefined.statements)
 
     @property
     def residual(self) -> float:
@@ -162,6 +162,16 @@ def _residuals(survey: Survey) -> list[str]:
         f"At the current values {verdict if count else 'every row holds to'} {survey.tolerance:g}. "
         f"The largest residual is {point.residual:.3g}."
     ]
+    if not count and not survey.holds:
+        far = survey.far_from_witness
+        lines.append(
+            "But no point within that tolerance, beside the size of each value, satisfies the model"
+            + (
+                f": {listed(far, survey.system.variable_name)} would have to move."
+                if len(far)
+                else "."
+            )
+        )
     if survey.system.has_objective:
         lines.append(f"The objective is {point.objective:.10g}. Optimality is not checked.")
     if len(survey.unset):

@@ -8,12 +8,16 @@ from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.diagnosis import Finding
 from pyomo_nsolve.explain.undefined import Undefined
 from pyomo_nsolve.explain.words import counted, listed
-from pyomo_nsolve.linalg.arrays import with_data
+from pyomo_nsolve.linalg.arrays import Indices, with_data
+from pyomo_nsolve.model.assessment import Assessment, assess
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.solving.climb import LIMITS
+from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.task import Kind
-from pyomo_nsolve.verdict.assessment import Assessment
+from pyomo_nsolve.transforms.numeraire import is_homogeneous, vanishing_prices
+from pyomo_nsolve.verdict.evidence import Solved
 
 WORST = 5
 
@@ -28,20 +32,22 @@ _POOR_START = (
     "Nothing in the model itself looks wrong, so the start is the suspect. Give values nearer to a "
     "solution, try the option starts=20, or move the data in small steps from a solved case."
 )
+_NO_DUALS = (
+    ".\nThere are no duals: the objective responds without bound as the constraints are loosened."
+)
 
 
-def success(task: ModelTask, methods: str) -> str:
-    assert task.best is not None
+def success(case: Case, methods: str) -> str:
+    task, best, evidence = case.task, case.best, case.evidence
+    assert isinstance(evidence, Solved)
     by = f"by {methods}" if methods else "at the start"
     if task.system.has_objective:
-        scope = "global" if task.is_convex or task.is_global else "local"
-        among = f", the best from {task.starts_made} starts" if task.starts_made > 1 else ""
+        optimality = f", and its optimality conditions to {evidence.error:.1e}."
         return (
-            f"Solved {by}: a {scope} optimum, with objective "
-            f"{task.best.objective:.10g}{among}. The model holds to {task.best.residual:.1e}, "
-            f"and its optimality conditions to {task.best.optimality:.1e}."
-        )
-    lines = [f"Solved {by}: the model holds to {task.best.residual:.1e}."]
+            f"Solved {by}: a {'global' if case.is_global else 'local'} optimum, with objective "
+            f"{best.objective:.10g}{case.among_starts}. The model holds to {best.residual:.1e}"
+        ) + (optimality if evidence.has_duals else _NO_DUALS)
+    lines = [f"Solved {by}: the model holds to {best.residual:.1e}."]
     if len(unused := task.unpaired_statements()):
         names = listed(unused, task.system.model.statements.name)
         lines.append(f"Paired with no variable, and found to hold: {names}.")
@@ -66,47 +72,46 @@ def failure(case: Case, methods: str, findings: Sequence[Finding]) -> str:
 def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str], list[str]]:
     """With what was seen, and the remedy for when no cause is known."""
     task, stop = case.task, case.stop
-    assert task.best is not None and stop is not None
-    if task.clash is not None:
-        names = listed(task.clash, case.model.statements.name, most=8)
-        cannot = "cannot hold" if len(task.clash) == 1 else "cannot all hold"
+    assert stop is not None
+    if case.clash is not None:
+        # An equation and the bound beside it are two statements with one name.
+        rows = list({case.model.statements.name(k): k for k in case.clash[:100].tolist()}.values())
+        names = listed(np.append(rows, case.clash[100:]), case.model.statements.name, most=8)
+        cannot = "cannot hold" if len(rows) == 1 else "cannot all hold"
         proof = f"{names} {cannot} within the variables' bounds."
-        if has_cause and len(task.clash) > 1:
+        if has_cause and len(case.clash) > 1:
             return "The model has no solution.", [f"Proof: {proof}"], []
         return f"The model has no solution: {proof}", [], ["Check the data, or relax a row."]
     if not task.is_defined:
-        return _undefined(task, task.best)
-    if stop is Stop.RUNAWAY and len(vanishing := task.vanishing):
+        return _undefined(task, case.best)
+    if len(vanishing := _vanishing(case)):
         return (
             f"Not solved: Var {listed(vanishing, task.system.variable_name)} sank towards 0, where "
             "a price meets its condition whatever the excess supply.",
             ["Only their ratios matter, but the search failed with one of them held."],
             ["Fix one as the numeraire, and check that the accounts obey Walras's law."],
         )
-    if stop is Stop.SADDLE and task.dissatisfied is not None:
-        goal = task.dissatisfied.objective.name
+    if case.dissatisfied is not None:
+        goal = case.dissatisfied.objective.name
         return (
-            f"Not solved: Agent '{task.dissatisfied.name}' can do better. Every first-order "
+            f"Not solved: Agent '{case.dissatisfied.name}' can do better. Every first-order "
             "condition holds, but its choice is no optimum.",
             ["Moving on from its better reply led to no equilibrium, and there may be none."],
             [f"Check that '{goal}' has an optimum, or try another start."],
         )
     if len(case.running):
         return _runaway(case, has_cause)
-    seen = _worst(task, task.best)
-    if task.kind is Kind.MPEC and task.has_feasible_point:
-        seen = [f"The best point found is feasible, with objective {task.best.objective:.10g}."]
-    if task.bound is not None and np.isfinite(task.bound):
-        seen.append(f"No point has a better objective than {task.bound:.10g}.")
+    seen = _worst(case)
+    if task.kind is Kind.MPEC and case.verdict.is_feasible:
+        seen = [f"The best point found is feasible, with objective {case.best.objective:.10g}."]
+    if case.bound is not None and np.isfinite(case.bound):
+        seen.append(f"No point has a better objective than {case.bound:.10g}.")
     if task.kind is Kind.MPEC and stop is Stop.INFEASIBLE:
         return "The model has no solution: no branch of its conditions has a point.", [], []
-    if stop is Stop.UNBOUNDED:
-        verdict = "The model is unbounded: its objective improves without end on one branch."
-        return verdict, [], ["A bound or a constraint may be missing."]
     if stop is Stop.LOCALLY_INFEASIBLE:
         return (
             "The model seems infeasible: no point tried satisfies its constraints.",
-            [*seen, *_in_the_way(task, task.best)],
+            [*seen, *_in_the_way(task, case.best)],
             ["Check their data, relax one of them, or start nearer to a feasible point."],
         )
     who = methods if methods and "," not in methods else "the search"
@@ -130,14 +135,17 @@ def _undefined(task: ModelTask, point: Assessment) -> tuple[str, list[str], list
 def _runaway(case: Case, has_cause: bool) -> tuple[str, list[str], list[str]]:
     """The verdict, what was seen, and the remedy, where a variable grew without end."""
     task, name, j = case.task, case.model.variables.name, int(case.running[0])
-    point = task.runaway
-    assert point is not None
+    assert case.ending is not None
+    point, names = assess(task.system, case.ending.telling.verdict.at.x), listed(case.running, name)
     if task.system.has_objective:
-        verdict = "The model is unbounded" if case.stop is Stop.UNBOUNDED else "Not solved"
+        verdict = "Not solved"
         seen = (
-            f"Var {listed(case.running, name)} ran away, to {point.values[j]:.3g}, with the "
-            f"objective at {point.objective:.3g}."
+            f"Var {names} ran away, to {point.values[j]:.3g}, with the objective at "
+            f"{point.objective:.3g}."
         )
+        if case.stop is Stop.UNBOUNDED:
+            verdict = "The model is unbounded"
+            seen = f"Var {names} can run away, and the objective improves without end."
         if has_cause:
             return f"{verdict}.", [seen], []
         return f"{verdict}: {seen}", [], ["A bound or a constraint may be missing."]
@@ -156,9 +164,19 @@ def _runaway(case: Case, has_cause: bool) -> tuple[str, list[str], list[str]]:
     )
 
 
-def _worst(task: ModelTask, point: Assessment) -> list[str]:
+def _vanishing(case: Case) -> Indices:
+    """The prices that fell to 0 together, for want of a numeraire."""
+    task = case.task
+    if isinstance(task, McpTask) and case.stop not in (Stop.SADDLE, *LIMITS):
+        stage, point = task.whole_stage(task.start), task.whole_stage(case.verdict.at.x).start
+        if (prices := vanishing_prices(stage, point)) is not None and is_homogeneous(stage, prices):
+            return task.columns_among(prices)
+    return np.zeros(0, np.intp)
+
+
+def _worst(case: Case) -> list[str]:
     """Lines on the rows and bounds that are most violated."""
-    system, tolerance = task.system, task.tolerance
+    task, point, system, tolerance = case.task, case.best, case.system, case.task.tolerance
     order = np.argsort(-point.excess, kind="stable")
     violated = order[: np.count_nonzero(point.excess > tolerance)]
     lines = [f"  {_describe(task, point, int(k))}" for k in violated[:WORST]]
@@ -170,14 +188,17 @@ def _worst(task: ModelTask, point: Assessment) -> list[str]:
             f"  {variables.name(j)}: {point.values[j]:.6g} is outside its bounds "
             f"[{variables.lower[j]:g}, {variables.upper[j]:g}]"
         )
-    if not lines and point.optimality > tolerance:
-        return [_not_optimal(task, point)]
-    if not lines and len((found := task.inaccurate_statements())[0]):
-        return [
-            "At the best point found, the residuals are small only because the terms are: "
-            f"{listed(found[0], system.model.statements.name)} miss by up to "
-            f"{found[1][0]:.3g} of theirs."
-        ]
+    if not lines and case.optimality > tolerance:
+        return [_not_optimal(case)]
+    if not lines and isinstance(task, McpTask):
+        errors, statements = case.conditions.row_errors, task.whole.statements
+        order = np.argsort(-errors, kind="stable")[: np.count_nonzero(errors > tolerance)]
+        if len(order := order[statements[order] != NONE]):
+            return [
+                "At the best point found, the residuals are small only because the terms are: "
+                f"{listed(statements[order], system.model.statements.name)} miss by up to "
+                f"{errors[order[0]]:.3g} of theirs."
+            ]
     heading = ["The worst violations, at the best point found:"] if lines else []
     return [*heading, *lines]
 
@@ -193,8 +214,8 @@ def _in_the_way(task: ModelTask, point: Assessment) -> list[str]:
     return [f"In their way: {listed(found, s.name, most=8)}."] if len(found) else []
 
 
-def _not_optimal(task: ModelTask, point: Assessment) -> str:
-    system, errors = task.system, task.optimality_errors()
+def _not_optimal(case: Case) -> str:
+    task, point, system, errors = case.task, case.best, case.system, case.conditions.row_errors
     size = len(task.start)
 
     def name(k: int) -> str:
@@ -204,7 +225,7 @@ def _not_optimal(task: ModelTask, point: Assessment) -> str:
     worst = np.argsort(-errors, kind="stable")[: max(1, np.count_nonzero(errors > task.tolerance))]
     return (
         f"The best point found is feasible, with objective {point.objective:.10g}, but the "
-        f"optimality conditions of {listed(worst, name)} are off by up to {point.optimality:.3g}."
+        f"optimality conditions of {listed(worst, name)} are off by up to {case.optimality:.3g}."
     )
 
 

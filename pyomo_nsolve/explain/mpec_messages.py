@@ -1,25 +1,23 @@
 """How the solve of an MPEC ended, and what kind of point it reached."""
 
+from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.problems.meter import Stop
-from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.verdict.mpec_certificate import Certificate
 
 
-def ending(task: ModelTask, stop: Stop, methods: str) -> str:
-    """At a point that has a certificate."""
-    best, certificate = task.best, task.certificate
-    assert best is not None and certificate is not None
-    point = f"with objective {best.objective:.10g}"
+def ending(case: Case, certificate: Certificate, methods: str) -> str:
+    point, stop = f"with objective {case.best.objective:.10g}", case.stop
+    assert stop is not None
     if stop is Stop.CONVERGED:
         kind = "B-stationary point" if certificate.b_stationary else "minimum of its branch"
-        among = f", the best from {task.starts_made} starts" if task.starts_made > 1 else ""
-        kind, scope = ("global optimum", "") if task.is_global else (kind, "The answer is local. ")
+        kind, scope = ("global optimum", "") if case.is_global else (kind, "The answer is local. ")
         first = (
-            f"Solved {f'by {methods}' if methods else 'at the start'}: a {kind} {point}{among}. "
-            f"{scope}The model holds to {best.residual:.1e}."
+            f"Solved {f'by {methods}' if methods else 'at the start'}: a {kind} {point}"
+            f"{case.among_starts}. {scope}The model holds to {case.best.residual:.1e}."
         )
-    elif stop is Stop.SADDLE and task.dissatisfied is not None:
+    elif case.dissatisfied is not None:
         first = (
-            f"Not solved: Agent '{task.dissatisfied.name}' can do better. Its first-order "
+            f"Not solved: Agent '{case.dissatisfied.name}' can do better. Its first-order "
             f"conditions hold at the point {point}, but its choice there is no optimum."
         )
     elif stop is Stop.SADDLE:

@@ -9,30 +9,25 @@ from pyomo_nsolve.explain.unpaired import two_conditions
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import CONSTANT
 from pyomo_nsolve.linalg.arrays import Indices, ranges, row_counts
+from pyomo_nsolve.model.assessment import Assessment
 from pyomo_nsolve.model.model import NONE
-from pyomo_nsolve.model.structure import variable_at
 from pyomo_nsolve.tasks.mcp_task import McpTask
-from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.task import Kind
 from pyomo_nsolve.verdict import uniqueness
-from pyomo_nsolve.verdict.assessment import Assessment
 
 
-def notes(task: ModelTask, searches: bool) -> Iterator[str]:
+def notes(case: Case, searches: bool) -> Iterator[str]:
     """The search for a second solution costs a factorisation."""
-    assert task.best is not None
-    yield from _discarded_bounds(task, task.best)
+    task = case.task
     if not isinstance(task, McpTask):
-        yield from (
-            _undetermined(task)
-            if searches and task.certificate is None and not task.is_linear
-            else ()
-        )
+        is_curved = task.kind is Kind.PROGRAM and not task.is_linear
+        yield from _undetermined(case) if searches and is_curved else ()
         return
     if (task.formulation.rows.slack != NONE).any():
-        yield from _misplaced_condition(Case(task))
-    model, degenerate = task.system.model, _degenerate(task, task.best)
+        yield from _misplaced_condition(case)
+    model, degenerate = task.system.model, _degenerate(task, case.best)
     if searches and not len(task.formulation.undetermined):
-        is_scale, j = _moving(task, len(degenerate) > 0)
+        is_scale, j = _moving(case, len(degenerate) > 0)
         if is_scale:
             degenerate = degenerate[
                 ~np.isin(model.statements.body[degenerate], model.variables.nodes[j])
@@ -45,8 +40,8 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
             names = listed(j, model.variables.name)
             yield f"Not unique: a nearby solution has other values of {names}."
         else:
-            yield from _undetermined(task)
-    if searches and len(k := _falling(task, task.best)):
+            yield from _undetermined(case)
+    if searches and len(k := _falling(task, case)):
         yield (
             f"Check the sign of {listed(k, model.statements.name)}: the function holds its "
             "variable at a bound, yet falls as the variable rises. It may be reversed."
@@ -58,26 +53,12 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
         )
 
 
-def _undetermined(task: ModelTask) -> Iterator[str]:
-    if len(j := task.undetermined_values()):
+def _undetermined(case: Case) -> Iterator[str]:
+    task = case.task
+    if len(j := case.system.free[task.columns_among(case.conditions.undetermined(task.tolerance))]):
         yield (
             f"Rounding error leaves {listed(j, task.system.model.variables.name)} undetermined: "
             "values that differ by more than the tolerance satisfy the model as closely."
-        )
-
-
-def _discarded_bounds(task: ModelTask, point: Assessment) -> Iterator[str]:
-    model = task.system.model
-    k, lower, upper = model.statements.source.discarded()
-    if not len(k):
-        return
-    j = variable_at(model, model.statements.partner[k])
-    outside = np.maximum(lower - point.values[j], point.values[j] - upper) > task.tolerance
-    for i in np.flatnonzero(outside & (j != NONE))[:1].tolist():
-        yield (
-            f"Var '{model.variables.name(j[i])}' is {point.values[j[i]]:.6g}, outside the bound "
-            f"written in '{model.statements.name(k[i])}': beside an equality, Pyomo discards the "
-            "other side. To keep the bound, write >= or <= in place of ==."
         )
 
 
@@ -98,14 +79,14 @@ def _degenerate(task: McpTask, point: Assessment) -> Indices:
     return k[(s.lower[k] < s.upper[k]) & (system.function.degree[k] > CONSTANT)]
 
 
-def _falling(task: McpTask, point: Assessment) -> Indices:
+def _falling(task: McpTask, case: Case) -> Indices:
     """A reversed sign often leaves a model solvable, with the variable stuck at its bound."""
-    pairs, system = task.pairs, task.system
+    pairs, system, point = task.pairs, task.system, case.best
     k = np.flatnonzero((pairs.column != NONE) & (np.abs(point.force) > task.tolerance))
     k = k[pairs.body_row[k] == k]
     if not len(k):
         return k
-    jacobian, rows = system.jacobian(task.best_point), pairs.force_row[k]
+    jacobian, rows = system.jacobian(case.verdict.at.x), pairs.force_row[k]
     counts = row_counts(jacobian)[rows]
     entries, k = ranges(jacobian.indptr[rows], counts), k.repeat(counts)
     own = jacobian.indices[entries] == pairs.column[k]
@@ -113,9 +94,9 @@ def _falling(task: McpTask, point: Assessment) -> Indices:
     return k[slope * pairs.statements.sign[k] * pairs.slope[k] < -1e-12]
 
 
-def _moving(task: McpTask, is_degenerate: bool) -> tuple[bool, Indices]:
+def _moving(case: Case, is_degenerate: bool) -> tuple[bool, Indices]:
     """Whether the solution has a free scale, and the variables that differ in another solution."""
-    at, free = task.conditions(task.best_point), task.system.free
+    task, at, free = case.task, case.conditions, case.system.free
     for v in uniqueness.directions(at, is_degenerate):
         for is_scale, search in (True, uniqueness.scaled_together), (False, uniqueness.moved_along):
             if (moved := search(at, v)) is not None and len(j := task.columns_among(moved)):

@@ -60,7 +60,7 @@ def write_report(path: Path, model: Model | None, outcome: Outcome, tolerance: f
 
 def _page(model: Model | None, outcome: Outcome, tolerance: float) -> str:
     task, message = outcome.task, outcome.message
-    certificate = task.certificate if task else None
+    certificate = outcome.certificate
     if certificate is not None:
         message = message.replace(str(certificate), "")
     headline, *remarks = message.splitlines()
@@ -111,7 +111,7 @@ def _paragraphs(lines: Iterable[str]) -> str:
 
 
 def _summary(outcome: Outcome, tolerance: float) -> str:
-    meter, best = outcome.meter, outcome.task.best if outcome.task else None
+    meter, best = outcome.meter, outcome.case.best if outcome.case else None
     facts = {}
     if best is not None:
         if best.objective is not None:

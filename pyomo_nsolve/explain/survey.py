@@ -7,11 +7,12 @@ import numpy as np
 
 from pyomo_nsolve.explain.undefined import Undefined
 from pyomo_nsolve.linalg.arrays import Indices, Vector, row_indices
+from pyomo_nsolve.model.assessment import assess
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.structure import Structure, variable_at
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.model_task import ModelTask
-from pyomo_nsolve.verdict.assessment import assess
+from pyomo_nsolve.verdict.witnessed import distances
 
 
 class Row(NamedTuple):
@@ -60,6 +61,23 @@ class Survey:
         residual = np.append(point.violation, point.outside[outside])
         self._entries = self._entries[np.lexsort((-residual, excess <= tolerance))]
         self.violated = int(np.count_nonzero(excess > tolerance))
+
+    @cached_property
+    def _distances(self) -> Vector | None:
+        """Of each variable from a feasible witness, beside its size; None if there is none."""
+        with np.errstate(all="ignore"):
+            return None if self.task is None else distances(self.task, self._x)
+
+    @property
+    def holds(self) -> bool:
+        """Whether the rows hold to the tolerance, and a feasible witness is as near as that."""
+        is_near = not self.violated and self._distances is not None
+        return is_near and not len(self.far_from_witness)
+
+    @property
+    def far_from_witness(self) -> Indices:
+        far = np.zeros(0) if self._distances is None else self._distances
+        return np.flatnonzero(far > self.tolerance)
 
     def __len__(self) -> int:
         return len(self._entries)

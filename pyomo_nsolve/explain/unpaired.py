@@ -20,9 +20,9 @@ def undetermined(task: ModelTask) -> str:
     rivals = _rivals(case, structure)
     missing = rivals[: len(task.undetermined)]
     lines = []
-    discarded = model.statements.source.discarded()[0]
-    if len(surplus) and np.isin(discarded, structure.overdetermined.statements).any():
-        involved = np.intersect1d(discarded, structure.overdetermined.statements)
+    bounded = model.statements.source.bounded_equations()[0]
+    if len(surplus) and np.isin(bounded, structure.overdetermined.statements).any():
+        involved = np.intersect1d(bounded, structure.overdetermined.statements)
         lines.append(equality_sides(case, involved))
     has = "has" if len(missing) == 1 else "have"
     lines.append(
@@ -81,7 +81,10 @@ def _rivals(case: Case, structure: Structure) -> Indices:
         np.isin(columns, left[len(rows) :])
         + 2 * case.left_out[j]
         + 4 * np.array([case.variables.names[i] in own for i in j.tolist()], bool)
-        - 8 * (case.conditions_on[j] > 0) * ~case.left_out[j] * (len(s.source.discarded()[0]) == 0)
+        - 8
+        * (case.conditions_on[j] > 0)
+        * ~case.left_out[j]
+        * (len(s.source.bounded_equations()[0]) == 0)
     )
     return j[np.argsort(-rank, kind="stable")] if len(j) else system.free[:0]
 
@@ -117,6 +120,6 @@ def equality_sides(case: Case, k: Indices) -> str:
     is_one = len(k) == 1
     return (
         f"Condition {listed(k, case.model.statements.name, 3)} {'has' if is_one else 'have'} an "
-        "equality on one side, so Pyomo imposes that equation and discards the other side. If it "
+        "equality on one side, so that equation holds wherever the other side is. If it "
         "may be slack, write >= or <= in place of ==."
     )

@@ -12,7 +12,15 @@ from functools import cached_property, reduce
 import numpy as np
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.expressions.operators import CHOICE, DIVISION, POWER, PRODUCT, SQUARE, Operator
+from pyomo_nsolve.expressions.operators import (
+    CHOICE,
+    DIVISION,
+    OPERATORS,
+    POWER,
+    PRODUCT,
+    SQUARE,
+    Operator,
+)
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, is_finite, ranges, stacked
 from pyomo_nsolve.linalg.waiting import check_in
 
@@ -68,6 +76,11 @@ class Graph:
     def uses(self) -> Indices:
         return np.bincount(self.children, minlength=self.size)
 
+    @cached_property
+    def parents(self) -> Indices:
+        """The node that owns each edge."""
+        return np.arange(self.size).repeat(self.counts)
+
     def edges_of(self, nodes: Indices) -> Indices:
         return ranges(self.first[nodes], self.counts[nodes])
 
@@ -119,9 +132,27 @@ class Graph:
             reached[self.children[self.edges_of(layer[reached[layer]])]] = True
         return reached
 
+    def above(self, nodes: Indices) -> Mask:
+        """These nodes, and all that are computed from them."""
+        reached = np.zeros(self.size, bool)
+        reached[nodes] = True
+        for layer in reversed(self.layers) if len(nodes) else ():
+            is_reached = reached[self.children[self.edges_of(layer)]]
+            reached[layer.repeat(self.counts[layer])[is_reached]] = True
+        return reached
+
+    @cached_property
+    def _applied(self) -> list[Operator]:
+        codes = np.bincount(self.codes - SUM)[1:].nonzero()[0]
+        return [self.operators[code] for code in codes.tolist()]
+
+    @property
+    def has_external_functions(self) -> bool:
+        return any(OPERATORS.get(operator.name) is not operator for operator in self._applied)
+
     def applies(self, *names: str) -> bool:
         """Whether any node has one of the operators so named."""
-        return any(isinstance(g, OperatorGroup) and g.operator.name in names for g in self.groups)
+        return any(operator.name in names for operator in self._applied)
 
     def evaluate(self, leaves: Vector, unknowns: Indices | None = None) -> Vector:
         """Every node's value, from an array that holds those of the leaves. NaN where undefined.

@@ -15,6 +15,9 @@ Matrix = Any  # A `scipy.sparse.csr_array`; SciPy ships no annotations.
 
 EPSILON = float(np.finfo(float).eps)
 
+ROUNDING = 8 * EPSILON
+"""The error, relative to its terms, with which a row can be computed."""
+
 _EMPTY = csr_array((0, 0))
 
 # glibc hands freed memory back to the system in pieces larger than any it has yet seen freed, so

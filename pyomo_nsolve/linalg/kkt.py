@@ -10,6 +10,8 @@ do (Vanderbei, SIAM J. Optim. 5, 1995), factored by QDLDL, and refined; or, wher
 been accurate enough, by rslab with pivots. H stores its whole diagonal.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -43,7 +45,15 @@ class KKTSystem:
     def __init__(self) -> None:
         self._given: tuple[Matrix, Matrix] = None, None
         self.is_dense, self.pivots = True, False
-        """Whether a large system's pivots are chosen for stability, at thrice the cost."""
+
+    @contextmanager
+    def pivoting(self) -> Iterator[None]:
+        """Within it a large system's pivots are chosen for stability, at thrice the cost."""
+        self.pivots = True
+        try:
+            yield
+        finally:
+            self.pivots = False
 
     def _analyse(self, hessian: Matrix, jacobian: Matrix) -> None:
         m, n = jacobian.shape

@@ -1,1 +1,1 @@
-"""The driver and the searches that all methods share, and a folder for each kind of task."""
+"""Iterations, with the driver and the searches that they share. They know no task."""

@@ -72,11 +72,13 @@ class Run:
     """Those that have run, in order."""
     jacobian: str | None = None
     variant: str | None = None
-    """The user's options. `run_method` replaces None by the method's default, if it has one."""
+    """The user's options. The catalogue replaces None by the method's default, if it has one."""
     starts: int = 1
     seed: int = 0
     is_local: bool = False
     """Whether the minimum near the start is wanted, even if `auto` could find a better one."""
+    is_restart: bool = False
+    """Whether the start is a random one, which gets only the cheaper ways."""
 
     def described(self, asked: str) -> str:
         """The method that was asked for; for `auto`, with those that it ran."""

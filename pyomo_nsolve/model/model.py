@@ -47,7 +47,7 @@ class Source:
         """The named data in a statement, or with NONE in the objective."""
         return []
 
-    def discarded(self) -> tuple[Indices, Vector, Vector]:
+    def bounded_equations(self) -> tuple[Indices, Vector, Vector]:
         """The equations that were written beside an inequality, and that inequality's bounds."""
         return np.zeros(0, np.intp), np.zeros(0), np.zeros(0)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_nsolve.expressions.function import Function
-from pyomo_nsolve.expressions.graph import CONSTANT, LINEAR, Graph, OperatorGroup
+from pyomo_nsolve.expressions.graph import CONSTANT, LINEAR, Graph
 from pyomo_nsolve.expressions.hessian import HessianPlan
 from pyomo_nsolve.expressions.jacobian import JacobianPlan
 from pyomo_nsolve.expressions.sharing import (
@@ -172,18 +172,6 @@ class System:
         return gradient_term_sizes(
             function.graph, values, sizes, partials, function.live, function.outputs, weights
         )[function.variables]
-
-    def underflows(self, x: Vector) -> bool:
-        """Whether a value or a slope is 0 at x only for want of smaller numbers."""
-        values = self.function.node_values(x)
-        for group in self.function.graph.groups:
-            if isinstance(group, OperatorGroup) and group.operator.name in ("exp", "pow", "tanh"):
-                argument, slope = values[group.arguments[0]], group.operator.partials[0]
-                assert slope is not None
-                slopes = slope(values[group.nodes], *(values[nodes] for nodes in group.arguments))
-                if ((np.abs(slopes) < 1e-290) & (argument != 0)).any():
-                    return True
-        return False
 
     def at_values(self, values: Vector) -> Vector:
         """The point, with its lifted sums, at which the model's variables have these values."""

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TextIO
 
-from pyomo_nsolve.methods.catalogue import CHOICES, NAMES, Choices
-from pyomo_nsolve.methods.equilibria.entry import JACOBIANS
 from pyomo_nsolve.options import ipopt as ipopt_options
 from pyomo_nsolve.options import path as path_options
+from pyomo_nsolve.solving.catalogue import CHOICES, NAMES, Choices
+from pyomo_nsolve.solving.named import JACOBIANS
 
 _warned: set[str] = set()
 

@@ -41,7 +41,9 @@ def replay(method: str, outcome: Outcome) -> tuple[Vector, list[Stage]]:
 
     try:
         run = Run(task.tolerance, keep)
-        for point, mu, _ in HOMOTOPIES[method](task.mpec, task.first, run, FIRST_MU):
+        for point, mu, _ in HOMOTOPIES[method](
+            task.first.mpec, task.first.point(task.origin), run, FIRST_MU
+        ):
             if len(iterates) <= count + 1:
                 stages.append(Stage(point.x[:n], T_PER_MU * mu))
             if len(iterates) > count:
@@ -63,7 +65,7 @@ class Sets:
 
     def _levels(self, x: Vector) -> Vector:
         rows = at_rows(self.task.system.function, x)[:, :-1]
-        return np.hstack([x, rows / self.task.program.c_unit])
+        return np.hstack([x, rows / self.task.first.program.c_unit])
 
     @property
     def _sizes(self) -> Vector:
@@ -73,11 +75,11 @@ class Sets:
 
     def branches(self) -> Iterator[Shadow]:
         """The feasible set is their union."""
-        statement = self.task.mpec.statement
+        statement = self.task.first.mpec.statement
         for choice in product([False, True], repeat=len(statement)):
             pinned = np.array(choice, bool)
             if len(set(statement[pinned])) == pinned.sum():  # None is at both of its bounds.
-                program = self.task.mpec.branch(pinned)
+                program = self.task.first.mpec.branch(pinned)
                 bounds = program.lower, program.upper
                 yield Shadow(self._levels, *bounds, self.plane, self.limits, self._sizes)
 
@@ -87,7 +89,7 @@ class Sets:
         As in `Relaxation`, a condition's function is b, or a difference of two if it has two
         bounds. It pushes against one of them at most, except in the smoothing.
         """
-        program, a, b = self.task.program, self.task.mpec.a, self.task.mpec.b
+        program, a, b = self.task.first.program, self.task.first.mpec.a, self.task.first.mpec.b
         pairs = np.arange(len(a.entry))
         is_two_sided = (b.entry[:, None] == b.entry) & (pairs[:, None] != pairs)
 

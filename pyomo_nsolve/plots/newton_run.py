@@ -14,14 +14,15 @@ from pyomo_nsolve.explain.words import counted, listed
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.methods.driver import Run
-from pyomo_nsolve.methods.equilibria.attempt import attempt
-from pyomo_nsolve.methods.equilibria.entry import as_asked
+from pyomo_nsolve.methods.equilibria.broyden import with_broyden
 from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY, PATH_SEARCH, Trial
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.mcp import MCP
 from pyomo_nsolve.problems.meter import Halt, Meter, Stop
+from pyomo_nsolve.solving.attempt import attempt
+from pyomo_nsolve.solving.trials import on_stage
 from pyomo_nsolve.subproblems.linear_mcp import preimage
 from pyomo_nsolve.subproblems.pivoting import breakpoints
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
@@ -127,12 +128,16 @@ def _attempt(
     trials: list[Trial] = []
     method, stage = METHODS[options.method], _stage(task, guarded)
     steps: Any = method.steps
-    run = Run(options.tolerance, jacobian=options.jacobian)
-    watched = as_asked(replace(method, steps=partial(steps, watch=trials.append)), run)
+    watched = replace(method, steps=partial(steps, watch=trials.append))
+    watched = with_broyden(watched) if options.jacobian == "broyden" else watched
     meter = stage.problem.meter
     meter.time_limit, meter.iteration_limit = options.time_limit, options.iteration_limit
     try:
-        return stage, trials, attempt(watched, stage, task, run)
+        return (
+            stage,
+            trials,
+            attempt(on_stage(watched, stage, task), task, Run(options.tolerance)).stop,
+        )
     except Halt as limit:
         return stage, trials, limit.stop
     finally:
@@ -140,7 +145,7 @@ def _attempt(
 
 
 def watch(task: EquilibriumTask, options: Options) -> NewtonRun:
-    """The attempts of `methods.equilibria.entry.solve_mcp`. If there are two, the last is kept."""
+    """The attempts of `solving.named.on_mcp`. If there are two, the last is kept."""
     stage, trials, stop = _attempt(task, options, guarded=True)
     if stop is Stop.REJECTED and task.has_guards:
         stage, trials, stop = _attempt(task, options, guarded=False)

@@ -96,7 +96,7 @@ def _task_and_plane(block: Any, x: Any, y: Any, tolerance: float) -> tuple[MpecT
             f"Its feasible set can be drawn for 2 to {MOST_VARIABLES}."
         )
     task = MpecTask(system, tolerance)
-    if (pairs := len(task.mpec.statement)) > MOST_PAIRS:
+    if (pairs := len(task.relaxed.statement)) > MOST_PAIRS:
         raise ModelError(
             f"{name} has {pairs} pairs, one for each bound of a condition. "
             f"Its feasible set can be drawn for at most {MOST_PAIRS}."
@@ -122,7 +122,7 @@ def _task_and_plane(block: Any, x: Any, y: Any, tolerance: float) -> tuple[MpecT
 
 def _sets_in_view(task: MpecTask, plane: Indices, seen: Vector, xlim: Limits, ylim: Limits) -> Sets:
     """The window takes in the bounds and the corners of the feasible set, unless they are far."""
-    walls = np.array([task.program.lower, task.program.upper])[:, plane]
+    walls = np.array([task.first.program.lower, task.first.program.upper])[:, plane]
     limits = canvas.window(seen[:, plane], walls, xlim, ylim)
     if xlim is None or ylim is None:
         wide = Sets(task, plane, limits + np.ptp(limits, axis=1)[:, None] * [-2, 2], seen)
@@ -221,7 +221,7 @@ def _draw_run(
 
 
 def _verdict(outcome: Outcome) -> str:
-    certificate = outcome.task.certificate if outcome.task else None
+    certificate = outcome.certificate
     kind = certificate and certificate.stationarity
     result = "solved" if outcome.solved else canvas.ending(outcome.stop)
     return f"{result}, {kind}-stationary" if kind else result

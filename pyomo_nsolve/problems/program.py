@@ -56,7 +56,6 @@ class Terms(NamedTuple):
     of_values: Callable[[Vector], Values]
     of_gradient: Callable[[Vector, Vector], Vector]
     """Of the Lagrangian, at (x, y)."""
-    underflows: Callable[[Vector], bool]
 
 
 @dataclass(eq=False)

@@ -12,6 +12,7 @@ from pyomo_nsolve.linalg.arrays import (
     row_indices,
     transposed_times,
 )
+from pyomo_nsolve.linalg.factors import Solve
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 from pyomo_nsolve.problems.mcp import Equations, Point
 
@@ -27,6 +28,10 @@ class DampedLeastSquares:
         self._known: tuple[Vector, Assembly] | None = None
 
     def step(self, jacobian: Matrix, f: Vector, mu: float, free: Mask) -> Vector:
+        return self.factor(jacobian, mu, free)(f)
+
+    def factor(self, jacobian: Matrix, mu: float, free: Mask) -> Solve:
+        """From f to d."""
         m, n = jacobian.shape
         if self._known is None or self._known[0] is not jacobian.indices:
             rows, columns, every = n + row_indices(jacobian), jacobian.indices, np.arange(n + m)
@@ -34,7 +39,7 @@ class DampedLeastSquares:
             self._known = columns, Assembly(*places, (n + m, n + m))
         matrix = self._known[1](np.concatenate([jacobian.data, -jacobian.data, np.zeros(n + m)]))
         solve = self._system.factor(matrix, mu, np.append(free, np.ones(m, bool)))
-        return solve(np.append(np.zeros(n), f))[:n]
+        return lambda f: solve(np.append(np.zeros(n), f))[:n]
 
 
 def can_move(problem: Equations, x: Vector, gradient: Vector) -> Mask:

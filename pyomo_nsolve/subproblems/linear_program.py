@@ -25,9 +25,11 @@ from pyomo_nsolve.problems.meter import Meter
 REFINEMENTS = 40
 
 
-def by_highs(g: Vector, a: Matrix, lower: Vector, upper: Vector, seconds: float) -> Solution:
+def by_highs(
+    g: Vector, a: Matrix, lower: Vector, upper: Vector, seconds: float, **options: float
+) -> Solution:
     """As it stands, with no scaling. The bounds are those of x, then those of A x."""
-    found = Highs(g, a, lower, upper).solve(seconds)
+    found = Highs(g, a, lower, upper, **options).solve(seconds)
     return found._replace(x=clipped(found.x, lower[: len(g)], upper[: len(g)]))
 
 
@@ -90,7 +92,7 @@ def solve_lp(g: Vector, a: Matrix, lower: Vector, upper: Vector, meter: Meter) -
         float(power_of_two(np.array(largest(g * columns) or 1.0))),
     )
     problem = g * columns / cost, rescaled(a, rows, columns), lower / unit, upper / unit
-    found = by_highs(*problem, meter.time_limit - meter.seconds)
+    found = by_highs(*problem, meter.time_limit - meter.seconds, primal_feasibility_tolerance=1e-10)
     if found.status is Status.SOLVED:
         found = _refined(*problem, found, meter)
     if found.status is not Status.SOLVED:

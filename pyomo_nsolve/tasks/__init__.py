@@ -1,1 +1,1 @@
-"""What is to be solved. A task offers problems to the methods, and points to the verdict."""
+"""What is to be solved. A task is frozen, and offers problems to the methods."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.model.assessment import Assessment
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.transforms.formulation import Formulation
-from pyomo_nsolve.verdict.assessment import Assessment
 
 
 def paired_variables(formulation: Formulation) -> Indices:

@@ -1,117 +1,117 @@
-"""What the pipeline needs of whatever it is asked to solve."""
+"""What the judge and the ladders need of whatever is to be solved."""
 
 import enum
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Mask, Vector
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.problems.meter import Meter
-from pyomo_nsolve.verdict.asymptote import on_asymptote
-from pyomo_nsolve.verdict.conditions import Conditions
+from pyomo_nsolve.problems.polyhedron import Polyhedron
+from pyomo_nsolve.transforms.start import defined_start, random_start
 
 
 class Kind(enum.Enum):
-    """Each has a folder of methods."""
+    """Each has a folder of methods, and a ladder."""
 
     EQUILIBRIUM = enum.auto()
     PROGRAM = enum.auto()
     MPEC = enum.auto()
 
 
-def relative_to(start: Vector, x: Vector) -> Vector:
-    """The size of each entry over that of its start, or over 1 where that is 0."""
-    return np.abs(x) / np.where(start, np.abs(start), 1.0)
+class Candidate(NamedTuple):
+    """A point, always in the model's units."""
+
+    x: Vector
+    y: Vector | None = None
+    """A program's multipliers, for its objective as one to be minimised."""
+    branch: Mask | None = None
+    """An MPEC's pinned pairs."""
+    shares: Vector | None = None
+    """Where an agent's slope jumps, how much of the one side's it has."""
+
+
+class Measures(NamedTuple):
+    residual: float
+    """The worst violation of all that is written, in the model's units."""
+    excess: float
+    """The same, beyond rounding error."""
+    cost: float = 0.0
+    """The objective, as one to be minimised."""
 
 
 class Task(ABC):
+    """Its subclasses are frozen."""
+
     kind: ClassVar[Kind]
-    meter: Meter
     tolerance: float
-    start: Vector
-    is_defined: bool
-    """Whether a start was found at which the functions have values."""
-    is_linear: bool
-    best_point: Any
-    """The solution, or else the most telling of the points judged, in the methods' terms."""
-    judged: Any = None
-    """The point judged last."""
-    escape: Any = None
-    """If the point judged last was stationary and no optimum: a better one beside it."""
-    fading: Mask
-    """If it was on an asymptote: the values that have grown too large to matter."""
-    runaway: Any = None
-    """A point at which variables were growing without end."""
-    _last: tuple[Any, Conditions] | None = None
 
-    def judge(self, point: Any, converged: bool) -> bool:
-        """Whether the point is a solution. It is only if the method that found it converged.
-
-        This is the one test that every answer passes, at the very point that is returned.
-        """
-        holds = (
-            converged and self.is_feasible(point) and self.conditions(point).hold(self.tolerance)
-        )
-        self.escape = self._better_point(point) if holds else None
-        holds = holds and self.escape is None
-        self.fading = on_asymptote(self.conditions(point)) if holds else np.zeros(0, bool)
-        holds = holds and not self.fading.any()
-        self.judged = point
-        with self.meter.untimed():  # A stopped run must keep the point that it reached.
-            self._keep(point, converged, holds)
-        return holds
-
-    def conditions(self, point: Any) -> Conditions:
-        """The first-order conditions at a point, for the test that is free of units."""
-        if self._last is None or self._last[0] is not point:
-            self._last = point, self._conditions(point)
-        return self._last[1]
-
-    def point_of(self, conditions: Conditions) -> Any:
-        """The point, in the methods' terms, at which these conditions were taken."""
-        if self._last is None or self._last[1] is not conditions:
-            self._last = self._point_of(conditions), conditions
-        return self._last[0]
-
-    def is_feasible(self, point: Any) -> bool:
-        return self.excess(point) <= self.tolerance
-
+    @property
     @abstractmethod
-    def excess(self, point: Any) -> float:
-        """The worst violation of all that is written, in the user's units and beyond rounding."""
+    def meter(self) -> Meter: ...
 
+    @property
     @abstractmethod
-    def growth(self, conditions: Conditions) -> Vector:
-        """The size of each of their values, over its size at the start."""
+    def box(self) -> tuple[Vector, Vector]:
+        """The bounds within which every iterate stays."""
 
+    @property
     @abstractmethod
-    def _conditions(self, point: Any) -> Conditions: ...
+    def given(self) -> Vector:
+        """The start, before it is moved to where the functions are defined."""
 
+    @property
     @abstractmethod
-    def _point_of(self, conditions: Any) -> Any: ...
+    def is_linear(self) -> bool: ...
 
-    def _better_point(self, point: Any) -> Any:
-        """One that shows a stationary point to be no optimum; None if none is found."""
+    @property
+    def polyhedron(self) -> Polyhedron | None:
+        """Of a variational inequality on arrays, its linear constraints."""
         return None
 
     @abstractmethod
-    def _keep(self, point: Any, converged: bool, is_solution: bool) -> None:
-        """Makes it the best point, if it is a solution or tells more than the best so far."""
+    def suspects(self, x: Vector) -> Mask | None:
+        """The variables of the functions that are undefined at x; None if there are none."""
 
     @abstractmethod
-    def note_runaway(self, conditions: Conditions, growing: Mask) -> None:
-        """Keeps, for the message, a point at which these variables were growing without end."""
-
-    def has_outgrown_units(self, point: Any) -> bool:
-        """Whether the sizes here are so far from those that a method had that it may do better."""
-        at = self.conditions(point)
-        growth = self.growth(at)[at.x[: at.values] != 0]
-        return len(growth) > 0 and bool(np.abs(np.log10(np.median(growth))) > 2.5)
-
-    def is_proven_unbounded(self, point: Any) -> bool:
-        """Whether a ray through this far point improves the objective without end."""
-        return False
+    def started_at(self, x: Vector) -> "Task":
+        """The same task from another start. The two have the same candidates."""
 
     @abstractmethod
-    def is_proven_infeasible(self) -> bool: ...
+    def measures(self, at: Candidate) -> Measures: ...
+
+    @abstractmethod
+    def conditions(self, at: Candidate) -> Conditions: ...
+
+    @abstractmethod
+    def candidate(self, z: Vector, like: Candidate) -> Candidate:
+        """The point at which the variables of the conditions of `like` have these values."""
+
+    @abstractmethod
+    def sources(self, at: Conditions) -> Indices:
+        """For each row of the conditions, the function that it holds, or NONE if it is a force."""
+
+    @cached_property
+    def _defined(self) -> Vector | None:
+        return defined_start(self.given, *self.box, self.suspects)
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether a start was found at which the functions have values."""
+        return self._defined is not None
+
+    @property
+    def start(self) -> Vector:
+        return self.given if self._defined is None else self._defined
+
+    def random_start(self, seed: int, number: int, centre: Vector | None = None) -> Vector:
+        x = random_start(self.start if centre is None else centre, *self.box, seed, number)
+        defined = defined_start(x, *self.box, self.suspects)
+        return self.start if defined is None else defined
+
+    def growth(self, x: Vector) -> Vector:
+        """The size of each value over that of its start, or over 1 where that is 0."""
+        return np.abs(x) / np.where(self.start, np.abs(self.start), 1.0)

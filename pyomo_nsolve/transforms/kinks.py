@@ -8,6 +8,8 @@ In an agent's first-order conditions a kink leaves a jump between two slopes. Th
 0 and 1, complementary to the kink's argument, mixes the two.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT, Graph, OperatorGroup, SumGroup
@@ -18,6 +20,9 @@ from pyomo_nsolve.model.extension import Extension
 from pyomo_nsolve.model.model import NONE, Model
 
 NAME = "a kink of abs, max, min or Expr_if"
+
+TIE = 1e-9
+"""A point is on a kink whose argument is 0 to this share of its terms."""
 
 _RISING = "max", "min", "exp", "log", "log10", "sqrt", "atan", "tanh", "sinh", "asinh"
 
@@ -129,8 +134,15 @@ class Kinks:
     def _gap(self, nodes: Indices) -> tuple[Vector, Mask]:
         """u, and whether it is 0 beside its terms."""
         (a, b, weight), levels = self._sides(nodes), self.levels
-        terms, u = term_sizes(self.model.graph, levels), levels[a] + weight * levels[b]
-        return u, np.abs(u) <= 1e-9 * (terms[a] + terms[b])
+        terms, u = self._terms, levels[a] + weight * levels[b]
+        u = np.where(
+            np.isin(nodes, nodes_with(self.model.graph, "floor", "ceil")), u - u.round(), u
+        )
+        return u, np.abs(u) <= TIE * (terms[a] + terms[b])
+
+    @cached_property
+    def _terms(self) -> Vector:
+        return term_sizes(self.model.graph, self.levels)
 
     def reached(self, nodes: Indices) -> Mask:
         """Which of these kinks the point is on."""
@@ -138,13 +150,19 @@ class Kinks:
         is_piece = graph.counts[nodes] == 3
         return self._gap(np.where(is_piece, argument(graph, nodes, 0), nodes))[1]
 
-    def split(self, which: Mask) -> Model:
-        """The model without these of its kinks."""
+    def meet(self, pieces: Indices) -> Mask:
+        """Of these Expr_if, the ones at whose edge the point is, and whose pieces agree there."""
+        _, a, b = self._branches(pieces)
+        noise = TIE * (self._terms[a] + self._terms[b])
+        return self.reached(pieces) & (np.abs(self.levels[a] - self.levels[b]) <= noise)
+
+    def split(self, which: Mask, is_exact: bool = False) -> Model:
+        """The model without these of its kinks. If `is_exact`, none becomes an epigraph."""
         nodes, graph, extension = self.nodes[which], self.model.graph, Extension(self.model, NAME)
         (a, b, weight), u = self._sides(nodes), np.nan_to_num(self._gap(nodes)[0])
         p, q = (extension.new_variables(np.maximum(v, 0.0), 0.0, np.inf) for v in (u, -u))
         extension.require(extension.sums((1, a), (weight, b), (-1, p), (1, q)), 0.0, 0.0)
-        is_hard = ~self.is_epigraph[which]
+        is_hard = ~self.is_epigraph[which] | is_exact
         extension.require(p[is_hard], 0.0, np.inf, force=q[is_hard])
         # max = b + p = a + q, and min = a - p = b - q. A base that is a number keeps a sign exact.
         sign = np.where(np.isin(nodes, nodes_with(graph, "min")), -1.0, 1.0)
@@ -158,34 +176,30 @@ class Kinks:
         test, then, otherwise = (argument(self.model.graph, nodes, k) for k in range(3))
         return test, then, otherwise
 
-    def as_extremes(self) -> Model:
-        """With each Expr_if as the larger or the smaller of its pieces, as it is here."""
-        extension, (test, a, b) = Extension(self.model, NAME), self._branches(self.pieces)
-        values, free = self.values, ~self.model.variables.fixed
-        probe = 1e-5 * np.maximum(np.abs(values), 1e-3) * np.cos(np.arange(len(values)) ** 2) * free
-        beside = self.model.node_values(values + probe)
-        excess = (beside[a] - beside[b]) * np.where(beside[test] != 0, 1, -1)
+    def as_extremes(self, pieces: Indices) -> Model:
+        """With each of these Expr_if that is, around this point, the larger or smaller piece."""
+        (test, a, b), values = self._branches(pieces), self.values
+        probe = 1e-5 * np.maximum(np.abs(values), 1e-3) * np.cos(np.arange(len(values)) ** 2)
+        excess = np.zeros(len(pieces))
+        for side in (1, -1) if len(pieces) else ():
+            beside = self.model.node_values(values + side * probe * ~self.model.variables.fixed)
+            excess += np.sign(beside[a] - beside[b]) * np.where(beside[test] != 0, 1, -1)
+        if not (np.abs(excess) >= 1).any():
+            return self.model
+        extension = Extension(self.model, NAME)
         for name, which in ("max", excess > 0), ("min", excess < 0):
-            by = extension.applied(OPERATORS[name], a[which], b[which])
-            extension.redefine(self.pieces[which], by)
+            extension.redefine(
+                pieces[which], extension.applied(OPERATORS[name], a[which], b[which])
+            )
         return extension.model()
 
-    def agree_with(self, other: Model) -> bool:
-        """Whether `as_extremes` gave a model that is this one, all around this point."""
-        nodes = self.pieces[np.isin(self.pieces, nodes_with(other.graph, "Expr_if"), invert=True)]
-        (test, a, b), levels = self._branches(nodes), self.levels
-        terms = term_sizes(self.model.graph, levels)
-        noise = 1e-9 * (terms[a] + terms[b])
-        is_same = np.abs(other.node_values(self.values)[nodes] - levels[nodes]) <= noise
-        meet = np.abs(levels[a] - levels[b]) <= noise
-        return bool((is_same & (meet == self._gap(test)[1])).all())
-
-    def mixed(self) -> Model:
-        """With a share of each slope where an agent's derivative jumps."""
+    def mixed(self, shares: Vector | None = None) -> Model:
+        """With a share of each slope where an agent's derivative jumps. These are their starts."""
         extension, (test, a, b) = Extension(self.model, NAME), self._branches(self.jumps)
         tests, place = np.unique(test, return_inverse=True)
         left, right, _ = self._sides(tests)
-        share = extension.new_variables(self.levels[tests], -np.inf, np.inf)
+        start = self.levels[tests] if shares is None else shares[: len(tests)]
+        share = extension.new_variables(start, -np.inf, np.inf)
         extension.require(share, 0.0, 1.0, force=extension.sums((1, left), (-1, right)))
         jump = extension.applied(PRODUCT, share[place], extension.sums((1, a), (-1, b)))
         extension.redefine(self.jumps, extension.sums((1, b), (1, jump)))

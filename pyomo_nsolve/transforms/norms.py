@@ -8,7 +8,7 @@ from pyomo_nsolve.expressions.terms import term_sizes
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, accumulate
 from pyomo_nsolve.model.extension import Extension
 from pyomo_nsolve.model.model import Model
-from pyomo_nsolve.transforms.kinks import Kinks, argument, nodes_with
+from pyomo_nsolve.transforms.kinks import TIE, Kinks, argument, nodes_with
 
 NAME = "a norm at zero"
 
@@ -55,7 +55,17 @@ class Norms:
         return extension.model()
 
     def held_at_zero(self, which: Mask) -> Model:
+        """A row holds each entry of these norms, and a variable that is held stands for each."""
         extension = Extension(self._kinks.model, NAME)
         extension.require(np.unique(self._entries(which)[0]), 0.0, 0.0)
-        extension.redefine(self.nodes[which], extension.numbers(np.zeros(which.sum())))
+        extension.redefine(self.nodes[which], extension.new_variables(np.zeros(which.sum()), 0, 0))
         return extension.model()
+
+    def bear(self, which: Mask, duals: Vector, costs: Vector) -> bool:
+        """Given the marginals of `held_at_zero`: whether no norm gains by leaving its tip."""
+        model, (entries, owner, weights) = self._kinks.model, self._entries(which)
+        _, place, users = np.unique(entries, return_inverse=True, return_counts=True)
+        pull = (duals[len(model.statements.body) :] / users)[place]
+        force = np.sqrt(accumulate(owner, pull**2 / weights, len(which)))[which]
+        assert model.objective is not None
+        return bool((force <= (1 + TIE) * model.objective.sense * costs[-len(force) :]).all())

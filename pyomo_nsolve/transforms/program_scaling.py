@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT
+from pyomo_nsolve.first_order.program import ProgramConditions
 from pyomo_nsolve.linalg.arrays import (
     Matrix,
     Vector,
@@ -24,11 +25,9 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.linalg.equilibration import natural_units
 from pyomo_nsolve.model.complementary_pairs import HUGE
 from pyomo_nsolve.model.system import System
-from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.program import Program, Slopes, Terms, Values
 from pyomo_nsolve.subproblems.linear_program import nearest_bound
 from pyomo_nsolve.transforms.scaling import variable_units
-from pyomo_nsolve.verdict.program import ProgramConditions
 
 STEEPEST = 100.0
 """A function whose gradient at the start exceeds this is scaled down to it."""
@@ -44,11 +43,6 @@ class Units(NamedTuple):
     """Whether the methods measure their errors in these units, and not in the model's."""
     weight: Vector | None = None
     """As in `Program`."""
-
-    def taken(self, point: Point, old: "Units") -> Point:
-        """A point that is given in the old units."""
-        x, c, f = old.columns / self.columns, old.rows / self.rows, old.objective / self.objective
-        return Point(point.x * np.append(x, f / c), point.f * np.append(f / x, c))
 
 
 def start_units(system: System, x: Vector) -> Units:
@@ -188,7 +182,6 @@ def program_in(system: System, units: Units) -> Program:
     terms = Terms(
         value_terms,
         lambda x, y: size * system.gradient_terms(size * x, weights * np.append(y, 1.0)),
-        lambda x: system.underflows(size * x),
     )
     # A statement without variables is no constraint; the verdict still holds it to account.
     idle = system.function.degree[: system.count] == CONSTANT

@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.first_order.equilibrium import EquilibriumConditions, Rows
 from pyomo_nsolve.linalg.arrays import (
     Matrix,
     Vector,
@@ -19,8 +21,6 @@ from pyomo_nsolve.linalg.arrays import (
 )
 from pyomo_nsolve.linalg.equilibration import natural_units
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
-from pyomo_nsolve.verdict.conditions import Conditions
-from pyomo_nsolve.verdict.equilibrium import EquilibriumConditions, Rows
 
 
 def units_at(point: Point, jacobian: Matrix) -> tuple[Vector, Vector]:
@@ -46,7 +46,7 @@ def variable_units(at: Conditions) -> Vector:
 def present_units(problem: Equations, point: Point) -> tuple[Vector, Vector]:
     """A factor for each function and a size for each variable, from their terms at this point."""
     box, none = (problem.lower, problem.upper), np.zeros(0)
-    rows = Rows(lambda x: point.f, problem.jacobian, none, none, box, problem.is_linear)
+    rows = Rows(lambda x: point.f, problem.jacobian, none, none, box)
     at = EquilibriumConditions(rows, point.x)
     return 1 / power_of_two(at.row_size), variable_units(at)
 

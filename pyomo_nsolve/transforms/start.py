@@ -6,6 +6,12 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Mask, Vector
 
+DECADES = 1.0, 1.0, 0.5, 2.0, 0.3, 2.5
+"""How widely random starts scatter, in turn."""
+
+WIDE = 1e6
+"""Bounds so far apart say nothing of where a solution lies."""
+
 
 def defined_start(
     x: Vector, lower: Vector, upper: Vector, suspects: Callable[[Vector], Mask | None]
@@ -45,3 +51,18 @@ def scattered(
     return np.where(
         (lower <= moved) & (moved <= upper), moved, np.where(np.isfinite(anywhere), anywhere, x)
     )
+
+
+def random_start(centre: Vector, lower: Vector, upper: Vector, seed: int, number: int) -> Vector:
+    """The start of this number, from 0. In turn they change signs, fill boxes and take bounds."""
+    generator = np.random.default_rng([seed, number])
+    x = scattered(centre, lower, upper, generator, DECADES[number % len(DECADES)])
+    if number % 2:
+        flipped = x * generator.choice([-1, 1], len(x))
+        x = np.where((lower < flipped) & (flipped < upper), flipped, x)
+    if number % 3 < 2:
+        anywhere = lower + (upper - lower) * generator.random(len(x))
+        return np.where(upper - lower < WIDE, anywhere, x)
+    at_lower, on_bound = generator.random((2, len(x))) < 0.5
+    bound = np.where(np.isfinite(lower) & (np.isinf(upper) | at_lower), lower, upper)
+    return np.where((np.abs(bound) < WIDE) & on_bound, bound, x)

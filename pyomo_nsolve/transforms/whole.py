@@ -1,15 +1,15 @@
-"""A model as the verdict sees it: its MCP, with the rows and the variables that this leaves out."""
+"""A model as the finder sees it: its MCP, with the rows and the variables that this leaves out."""
 
 from functools import cached_property
 
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT
+from pyomo_nsolve.first_order.equilibrium import EquilibriumConditions, Rows
 from pyomo_nsolve.linalg.arrays import Matrix, Vector, finite_slopes, inside, is_finite, with_data
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.square import Gather, join
 from pyomo_nsolve.transforms.formulation import Formulation
-from pyomo_nsolve.verdict.equilibrium import EquilibriumConditions, Rows
 
 
 class WholeModel:
@@ -23,7 +23,9 @@ class WholeModel:
         paired, surplus = formulation.rows, formulation.surplus_rows
         self.columns = np.append(formulation.columns, formulation.undetermined)
         self._base = formulation.with_slacks(start)
-        self.start = self._base[self.columns]
+        self._occurs = np.zeros(len(self._base), bool)
+        self._occurs[self.columns] = True
+        self._occurs = self._occurs[: len(start)]
 
         # An inequality bounds its body. A condition that is fixed at a bound signs its force.
         varies, body = system.function.degree > CONSTANT, system.rows(start)[pairs.body_row]
@@ -54,11 +56,10 @@ class WholeModel:
             formulation.box[0][formulation.columns],
             formulation.box[1][formulation.columns],
             (formulation.guards[0][self.columns], formulation.guards[1][self.columns]),
-            system.is_linear,
             self._terms,
             limits,
             self._square_jacobian if is_paired else None,
-            lambda u: system.underflows(self.outward(u)),
+            self._of_outputs,
             system.memory.linear_system,
         )
 
@@ -81,9 +82,10 @@ class WholeModel:
         everything[self.columns] = u
         return everything
 
-    def outward(self, u: Vector) -> Vector:
-        """The system's variables, from the conditions' own."""
-        return self._spread(u)[: len(self._system.start)]
+    def outward(self, u: Vector, others: Vector | None = None) -> Vector:
+        """The system's variables, from the conditions' own. Those in no row are as in `others`."""
+        x = self._spread(u)[: len(self._system.start)]
+        return x if others is None else np.where(self._occurs, x, others)
 
     def chosen(self, which: Vector) -> Vector:
         """The system's own variables among these of the conditions."""
@@ -91,9 +93,13 @@ class WholeModel:
         return np.sort(columns[columns < len(self._system.free)])
 
     def _function(self, u: Vector) -> Vector:
-        rows, everything = self._rows, self._spread(u)
-        f = self._system.rows(everything[: len(self._system.start)])[rows.source] - rows.offset
-        f[self._linked] -= everything[rows.slack[self._linked]]
+        return self._of_outputs(u, self._system.rows(self.outward(u)))
+
+    def _of_outputs(self, u: Vector, outputs: Vector) -> Vector:
+        rows = self._rows
+        f = outputs[rows.source] - rows.offset
+        if len(self._linked):
+            f[self._linked] -= self._spread(u)[rows.slack[self._linked]]
         return rows.sign * f
 
     def _terms(self, u: Vector) -> Vector:

@@ -1,1 +1,1 @@
-"""Whether a point is a solution, and the certificates that there is none."""
+"""The judge of a point, the checker that alone can accept one, and the other certificates."""

@@ -1,31 +1,43 @@
-"""The rows of a problem that is given by callbacks, which show no terms."""
+"""The checker for functions that we cannot see into.
+
+Each row is one operation. Its operands are the terms of its linearisation.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import EPSILON, Vector, absolute
-from pyomo_nsolve.problems.mcp import MCP, Equations
-from pyomo_nsolve.verdict.equilibrium import Rows
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.linalg.arrays import Vector, finite_or_zero, stacked
+from pyomo_nsolve.tasks.task import Candidate
+from pyomo_nsolve.verdict.checker import THETA, Nodes, Witness, signs_of
+
+PROBE = 1e-9
+"""A relative step that is far above rounding, and too short for curvature to show."""
 
 
-def _terms(problem: Equations, x: Vector) -> Vector:
-    """Those of the linearisation, unless a row shows that larger ones have cancelled in it."""
-    f, jacobian = problem.function(x), problem.jacobian(x)
-    slopes = absolute(jacobian)
-    terms, error = slopes @ np.abs(x) + np.abs(f - jacobian @ x), np.abs(f)
-    response = slopes @ np.maximum(np.abs(x), 1.0)
-    suspects = (error > 1e-9 * terms) & (error <= 16 * EPSILON * response)
-    if suspects.any():
-        # A value that is all rounding error does not answer a change that is small beside it.
-        step = 1e-3 * (error / response)[suspects].min() * np.sin(np.arange(1, len(x) + 1) ** 2)
-        suspects &= problem.function(problem.project(x + step)) == f
-        terms = np.where(suspects, error / EPSILON, terms)
-    return terms
+@dataclass(frozen=True, eq=False)
+class CallbackChecker:
+    spare: Vector | float = 0.0
+    opaque: float = THETA
+    """These are as in `Checker`."""
+
+    def __call__(self, at: Conditions) -> Witness:
+        k, terms = len(at.lower), finite_or_zero(at.terms)
+        errors, zeros = self.opaque * terms + self.spare, np.zeros(len(at.f) - k)
+        signs = signs_of(
+            stacked(at.x[:k], at.f[k:]),
+            stacked(at.lower, zeros),
+            stacked(at.upper, zeros),
+            stacked(np.zeros(k), errors[k:]),
+            stacked(at.f[:k], zeros),
+            stacked(errors[:k], zeros),
+        )
+        return Witness(Candidate(at.x), signs, Nodes(at.f, terms))
 
 
-def callback_rows(problem: Equations) -> Rows:
-    box, none = (problem.lower, problem.upper), np.zeros(0)
-    rows = Rows(problem.function, problem.jacobian, none, none, box, problem.is_linear)
-    rows.terms = lambda x: _terms(problem, x)
-    if isinstance(problem, MCP):
-        rows.lower, rows.upper, rows.linear_system = *box, problem.linear_system
-    return rows
+def has_true_terms(at: Conditions) -> bool:
+    """Whether the functions change as their Jacobian says, which the user may have got wrong."""
+    there = at.at(np.clip(at.x * (1 + PROBE * np.sin(np.arange(1, len(at.x) + 1) ** 2)), *at.box))
+    miss = np.abs(there.f - at.f - at.times(there.x - at.x))
+    return bool((miss <= 1e-2 * PROBE * at.terms).all())

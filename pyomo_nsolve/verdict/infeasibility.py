@@ -24,6 +24,9 @@ from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.problems.polyhedron import Polyhedron
 from pyomo_nsolve.subproblems.linear_program import by_highs, lp_units
+from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.task import Candidate, Task
+from pyomo_nsolve.verdict.evidence import Farkas, Verdict, measured
 
 
 def _implied_bounds(system: System) -> tuple[Vector, Vector, Indices]:
@@ -70,14 +73,14 @@ def farkas_weights(
     return np.abs(found.y) * used if needed.sum() - best.sum() > margin else None
 
 
-def is_empty(polyhedron: Polyhedron, tolerance: float, meter: Meter) -> bool:
+def _is_empty(polyhedron: Polyhedron, tolerance: float, meter: Meter) -> bool:
     c = polyhedron
     lower = np.append(c.lower, np.where(c.y_upper > 0, c.b, -np.inf))
     upper = np.append(c.upper, np.where(c.y_lower < 0, c.b, np.inf))
     return len(c.b) > 0 and farkas_weights(c.a, lower, upper, 0 * c.b, tolerance, meter) is not None
 
 
-def clashing_statements(system: System, x: Vector, tolerance: float) -> Indices | None:
+def _clashing_statements(system: System, x: Vector, tolerance: float) -> Indices | None:
     """Statements that cannot all hold, the weightiest first; None if no proof is found."""
     low, high, statement = _implied_bounds(system)
     low, high = np.where(low <= -HUGE, -np.inf, low), np.where(high >= HUGE, np.inf, high)
@@ -96,3 +99,13 @@ def clashing_statements(system: System, x: Vector, tolerance: float) -> Indices 
     involved = statement[rows[np.argsort(-y, kind="stable")[: np.count_nonzero(y)]]]
     involved = involved[np.sort(np.unique(involved, return_index=True)[1])]
     return involved[involved >= 0]
+
+
+def refuted(task: Task) -> Verdict | None:
+    """That the task has no solution; None if no proof is found."""
+    clash = None
+    if isinstance(task, ModelTask):
+        clash = _clashing_statements(task.system, task.start, task.tolerance)
+    elif task.polyhedron is not None and _is_empty(task.polyhedron, task.tolerance, task.meter):
+        clash = np.zeros(0, np.intp)
+    return None if clash is None else measured(task, Candidate(task.start), Farkas(clash))

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
+from pyomo_nsolve.first_order.conditions import ratio
+from pyomo_nsolve.first_order.program import ProgramConditions
 from pyomo_nsolve.linalg.arrays import (
     Indices,
     Mask,
@@ -27,8 +29,6 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.linalg.highs import Highs, Status
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.mpec import MPEC, Side
-from pyomo_nsolve.verdict.conditions import ratio
-from pyomo_nsolve.verdict.program import ProgramConditions
 
 NO_DESCENT = -1e-6
 MOST_NODES = 2000
@@ -78,8 +78,6 @@ class Linearisation:
             (level - branch.lower <= nil) | branch.is_equality,
             (branch.upper - level <= nil) | branch.is_equality,
         )
-        self.holds = bool((np.maximum(branch.lower - level, level - branch.upper) <= nil).all())
-        """Whether the point is feasible, beside its own terms too."""
         self.weak = active.with_signs(self.a, True, True).with_signs(self.b, True, True)
         self.strong = active.with_signs(self.a, True, False).with_signs(self.b, True, False)
 

@@ -2,20 +2,7 @@
 
 from typing import NamedTuple
 
-from pyomo_nsolve.problems.mcp import Point
-
 MOST_SHOWN = 5
-
-
-class Verdict(NamedTuple):
-    """A certificate on arrays. The point carries the multipliers that show its stationarity."""
-
-    point: Point
-    error: float
-    stationarity: str | None
-    b_stationary: bool | None
-    licq: bool | None
-    not_checked: tuple[str, ...]
 
 
 class Certificate(NamedTuple):

@@ -11,8 +11,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from pyomo_nsolve.first_order.conditions import ROUNDING, ratio
+from pyomo_nsolve.first_order.program import ProgramConditions
 from pyomo_nsolve.linalg.arrays import (
     Mask,
+    Matrix,
     Vector,
     absolute,
     finite_or_zero,
@@ -21,8 +24,6 @@ from pyomo_nsolve.linalg.arrays import (
     with_data,
 )
 from pyomo_nsolve.linalg.factors import SingularMatrix, Solve
-from pyomo_nsolve.verdict.conditions import ROUNDING, ratio
-from pyomo_nsolve.verdict.program import ProgramConditions
 
 MARGIN = 1e-6
 """Curvature, or a force, counts if it exceeds this share of the terms of its row."""
@@ -59,26 +60,63 @@ def is_strict_minimum(at: ProgramConditions, firm: Mask, is_quadratic: bool = Fa
     return False
 
 
-def better_neighbour(at: ProgramConditions, is_quadratic: bool = False) -> Vector | None:
-    """A feasible x nearby with a lower objective; None if none is found."""
-    if is_strict_minimum(at, firm := firm_constraints(at), is_quadratic):
-        return None
+def better_neighbour(
+    at: ProgramConditions,
+    is_quadratic: bool = False,
+    is_blind: bool = False,
+    crossings: Matrix | None = None,
+) -> Vector | None:
+    """A feasible x nearby with a lower objective; None if none is found.
+
+    If `is_blind`, the slopes at the point say nothing, so no bound counts as firm. The rows of
+    `crossings` are directions across jumps, of which curvature knows nothing either.
+    """
+    firm, n = firm_constraints(at := at.with_sized_zeros()), at.values
+    firm[:n] &= at.program.is_equality[:n] | (not is_blind)
+    x, width, reach = at.x[:n], at.upper[:n] - at.lower[:n], at.size[:n]
+    # A value that is faint in its rows may be a small one, or the remains of a 0.
+    is_faint = np.abs(x) < ROUNDING**0.5 * reach
+    sizes = [
+        np.minimum(reach, np.where(is_zero, width, 1e3 * np.abs(x)))
+        for is_zero in ((x == 0, is_faint) if x[is_faint].any() else (x == 0,))
+    ]
     with suppress(SingularMatrix):
-        return _Search(at, firm).better()
+        if (
+            crossings is not None
+            and (found := _Search(at, firm, sizes[0]).across(crossings)) is not None
+        ):
+            return found
+        if not is_blind and is_strict_minimum(at, firm, is_quadratic):
+            return None
+        for size in sizes:
+            if (found := _Search(at, firm, size).better()) is not None:
+                return found
     return None
 
 
 class _Search:
-    def __init__(self, at: ProgramConditions, firm: Mask) -> None:
+    def __init__(self, at: ProgramConditions, firm: Mask, size: Vector) -> None:
         self._at, self._firm, self._program, n = at, firm, at.program, at.values
         self._x, self._y = x, _ = at.program.split(at.point)
         self._values, self._terms = at.program.values(x), at.program.term_sizes(x)
         lower, upper = at.program.lower[:n], at.program.upper[:n]
-        self._size = np.minimum(at.size[:n], np.where(x == 0, upper - lower, 1e3 * np.abs(x)))
-        self._size = np.where(self._size > 0, self._size, 1.0)
+        self._size = np.where(size > 0, size, 1.0)
         near = MARGIN * self._size
         self._inward = 1.0 * (x - lower <= near) - (upper - x <= near)
         self._has_size = bool(((x != 0) | (at.reach[:n] < np.inf) | firm[:n]).all())
+
+    def across(self, crossings: Matrix) -> Vector | None:
+        """Even a force that holds a bound gives way to a jump."""
+        n, self._firm = len(self._x), self._program.is_equality
+        solve = self._factor(self._firm)[0]
+        for k in range(crossings.shape[0]):
+            pull = finite_or_zero(crossings[[k]].toarray()[0])
+            d = solve(np.append(pull, 0 * self._y))[:n]
+            for length in (1e-4, -1e-4, 1e-7, -1e-7) if d.any() else ():
+                trial, gain = self._trial(length * d / largest(d / self._size), solve)
+                if gain > 0:
+                    return trial
+        return None
 
     def _factor(self, held: Mask) -> tuple[Solve, bool]:
         """With the least shift that makes the curvature positive; and whether that is nil."""
@@ -166,9 +204,7 @@ class _Search:
             trial = program.project(trial + solve(np.append(np.zeros(n), drift))[:n])
         if not (program.infeasibility(found.c) <= program.infeasibility(c) + allowed).all():
             return trial, -np.inf
-        explained = abs(inner(self._at.f[:n], trial - x)) + inner(
-            np.abs(self._y), np.abs(found.c - c)
-        )
+        explained = inner(np.abs(self._y), np.abs(found.c - c) * self._firm[n:])
         gain, error = f - found.f, 2 * explained + 4 * ROUNDING * self._terms.f
         if gain > error:
             error += 4 * ROUNDING * program.term_sizes(trial).f

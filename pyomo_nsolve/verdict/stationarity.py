@@ -5,6 +5,7 @@ pieces, and multipliers need not be unique, so a search over the pieces looks fo
 """
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from pyomo_nsolve.linalg.arrays import Indices, absolute, largest, transposed_ti
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.verdict.lpec import Cone, CutShort, Linearisation
-from pyomo_nsolve.verdict.mpec_certificate import Verdict
 
 # May a multiplier be positive, and may it be negative?
 PLUS, MINUS, ZERO, FREE = (True, False), (False, True), (False, False), (True, True)
@@ -24,6 +24,14 @@ PIECES = {
 OPEN = -1
 SEARCH_EFFORT = 20_000
 """The linear programs of one search, times the size of each."""
+
+
+class Stationarity(NamedTuple):
+    point: Point
+    """It carries the multipliers that show its kind."""
+    stationarity: str | None
+    licq: bool | None
+    not_checked: tuple[str, ...]
 
 
 def _search(linear: Linearisation, kind: str) -> Point | None:
@@ -81,7 +89,7 @@ def is_b_stationary(linear: Linearisation) -> bool | None:
     return None
 
 
-def examine(linear: Linearisation, b_stationary: bool | None) -> Verdict:
+def examine(linear: Linearisation, b_stationary: bool | None) -> Stationarity:
     licq, kind, point, cut = has_licq(linear), None, linear.point, []
     cones = {"S": linear.strong, "W": linear.weak}
     for name in "SMCAW":
@@ -94,5 +102,4 @@ def examine(linear: Linearisation, b_stationary: bool | None) -> Verdict:
             kind, point = name, found
             break
     cut += ["B"] * (b_stationary is None) + ["MPEC-LICQ"] * (licq is None)
-    error = linear.error(cones.get(kind or "W", linear.weak), point)
-    return Verdict(point, error, kind, b_stationary, licq, tuple(cut))
+    return Stationarity(point, kind, licq, tuple(cut))

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_nsolve.first_order.conditions import SHIFT, Conditions, ratio
 from pyomo_nsolve.linalg.arrays import EPSILON, Mask, Vector, largest
 from pyomo_nsolve.linalg.sparse_system import SMALL
-from pyomo_nsolve.verdict.conditions import SHIFT, Conditions, ratio
 
 SINGULAR = 1e-3 / SHIFT
 """A solve that magnifies its right side this much may have met a null vector."""
@@ -19,8 +19,9 @@ SINGULAR = 1e-3 / SHIFT
 
 def _null_vector(at: Conditions) -> Vector | None:
     """In the free variables, with 1 as its largest entry relative to their sizes."""
-    _, v, solve = at.correction
-    if solve is None or not largest(v / at.size) > SINGULAR * EPSILON:
+    if not largest((v := at.noise) / at.size) > SINGULAR * EPSILON:
+        return None
+    if (solve := at.correction.solve) is None:
         return None
     pull = np.zeros(len(at.f))
     pull[: len(v)] = at.row_size[: len(v)] * v / at.size
@@ -50,7 +51,7 @@ def directions(at: Conditions, is_degenerate: bool) -> Iterator[Vector]:
 
 
 def _also_holds(at: Conditions, x: Vector) -> bool:
-    allowed = 1e-12 + 4 * largest(at.errors)
+    allowed = 1e-12 + 4 * largest(at.row_errors)
     errors = at.at(np.clip(x, *at.box)).row_errors
     return bool((errors <= np.maximum(allowed, 2 * at.row_errors)).all())
 

@@ -9,9 +9,9 @@ import pytest
 
 import pyomo_nsolve
 from pyomo_nsolve import plots
-from pyomo_nsolve.methods.catalogue import CHOICES
-from pyomo_nsolve.methods.equilibria.auto import STRATEGIES
 from pyomo_nsolve.options import Options
+from pyomo_nsolve.solving.catalogue import CHOICES
+from pyomo_nsolve.solving.equilibria import EQUILIBRIA
 
 ROOT = Path(__file__).parents[2]
 MANUAL = {page.name: page for page in sorted(ROOT.glob("docs/*.md"))}
@@ -79,7 +79,7 @@ def test_the_options_are_as_declared():
     assert options_table() in text("options.md"), f"The table should be:\n{options_table()}"
 
 
-def test_every_method_variant_and_strategy_is_described():
-    names = [*CHOICES, *(strategy.__name__ for strategy in STRATEGIES)]
+def test_every_method_variant_and_rung_is_described():
+    names = [*CHOICES, *(rung.name for rung in EQUILIBRIA)]
     names += [variant for entry in CHOICES.values() for variant in entry.variants]
     assert [name for name in names if f"`{name}`" not in text("methods.md")] == []

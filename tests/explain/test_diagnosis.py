@@ -131,13 +131,13 @@ def fixed_between_bounds(b):
 def equality_sides(b):
     for p in COST:
         b.offer[p].set_value(complements(b.cost[p] - b.price == 0, b.output[p] >= 0))
-    return b.offer["hydro"], "discards the other side"
+    return b.offer["hydro"], "an equality on one side"
 
 
 def equality_side_that_cannot_hold(b):
     b.output["gas"].setlb(0)
     b.offer["gas"].set_value(complements(90 + b.output["gas"] == b.price, b.output["gas"] >= 0))
-    return b.offer["gas"], "discards the other side"
+    return b.offer["gas"], "an equality on one side"
 
 
 def reversed_sign(b):
@@ -427,10 +427,11 @@ def test_a_singular_or_flat_root_that_is_isolated_is_not_called_one_of_many(f):
     assert notes(m) == ""
 
 
-def test_a_discarded_bound_that_is_broken_is_noted(setting):
+def test_a_bound_beside_an_equality_holds_and_is_blamed(setting):
     m, b = setting
     b.offer["gas"].set_value(complements(90 + b.output["gas"] == b.price, b.output["gas"] >= 0))
-    assert f"Var '{b.output['gas'].name}' is -35.75, outside the bound" in notes(m)
+    message = pyo.SolverFactory("nsolve").solve(m, load_solutions=False).solver.message
+    assert f"Likely cause: Condition '{b.offer['gas'].name}' has an equality on one side" in message
 
 
 def test_a_reversed_sign_that_leaves_a_solution_is_noted():
@@ -450,11 +451,12 @@ def test_mutations_are_named_and_do_no_harm(monkeypatch):
     assert len(failed) > 15 and sum(failed) >= 0.9 * len(failed)
 
 
-def test_an_mpec_mentions_a_discarded_bound_that_its_solution_breaks():
+def test_an_mpec_keeps_a_bound_beside_an_equality():
     m = pyo.ConcreteModel()
     m.x, m.y, m.c = pyo.Var(), pyo.Var(), pyo.Var()
     m.pair = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
     m.slip = Complementarity(expr=complements(m.c + 1 == 0, m.c >= 0))
     m.goal = pyo.Objective(expr=(m.x - 1) ** 2 + (m.y + 1) ** 2)
     results = pyo.SolverFactory("nsolve").solve(m)
-    assert "Var 'c' is -1, outside the bound written in 'slip'" in results.solver.message
+    assert results.solver.termination_condition == "infeasible"
+    assert "'slip' cannot hold" in results.solver.message

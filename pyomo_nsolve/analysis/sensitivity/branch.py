@@ -6,10 +6,10 @@ import numpy as np
 
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
 from pyomo_nsolve.linalg.arrays import Indices, Mask
+from pyomo_nsolve.model.assessment import assess
 from pyomo_nsolve.model.model import NONE, Statements
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
-from pyomo_nsolve.verdict.assessment import assess
 
 
 class Branches:

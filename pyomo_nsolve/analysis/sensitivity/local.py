@@ -26,9 +26,9 @@ from pyomo_nsolve.linalg.arrays import (
     row_counts,
     with_data,
 )
+from pyomo_nsolve.model.assessment import Assessment
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
-from pyomo_nsolve.verdict.assessment import Assessment
 
 Entries = tuple[Indices, Indices, Vector]
 

@@ -29,11 +29,11 @@ from pyomo_nsolve.linalg.arrays import (
     Vector,
     absolute,
 )
+from pyomo_nsolve.model.assessment import assess
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.marginals import marginals, paired_variables
 from pyomo_nsolve.tasks.mcp_task import McpTask
-from pyomo_nsolve.verdict.assessment import assess
 
 
 class Equilibrium(Local):

@@ -25,9 +25,9 @@ from pyomo_nsolve.linalg.arrays import (
     largest,
     row_indices,
 )
+from pyomo_nsolve.model.assessment import assess
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
-from pyomo_nsolve.verdict.assessment import assess
 
 
 class Optimum(Local):

@@ -1,11 +1,11 @@
 """Many scenarios of a small model as one model, and Newton's method on them all.
 
 On a small model a solve's time goes into calling NumPy, whatever the length of the arrays. Side by
-side, fifty scenarios share those calls. Each keeps its own step length and its own verdict.
+side, fifty scenarios share those calls. Each keeps its own step length. Those that converge are
+judged together, and any other is solved and judged alone.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,28 +16,25 @@ from pyomo_nsolve.analysis.sweep.rows import Solution, regime
 from pyomo_nsolve.expressions.graph import SUM, Graph
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, accumulate
 from pyomo_nsolve.linalg.factors import SingularMatrix
-from pyomo_nsolve.methods.polish import ACCURACY
-from pyomo_nsolve.model.model import Model, Statements, Variables
+from pyomo_nsolve.model.assessment import assess
+from pyomo_nsolve.model.model import Agent, Model, Statements, Variables
 from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.subproblems.active_set import ActiveSet
 from pyomo_nsolve.subproblems.least_squares import GaussNewton
-from pyomo_nsolve.tasks.agents import agents_in_doubt
-from pyomo_nsolve.tasks.marginals import marginals
 from pyomo_nsolve.tasks.mcp_task import McpTask
+from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.program_task import ProgramTask
+from pyomo_nsolve.tasks.task import Candidate
 from pyomo_nsolve.transforms.optimality import OptimalitySystem
-from pyomo_nsolve.verdict.assessment import Assessment, assess
-from pyomo_nsolve.verdict.asymptote import on_asymptote
-from pyomo_nsolve.verdict.conditions import Conditions
-from pyomo_nsolve.verdict.program import ProgramConditions
-from pyomo_nsolve.verdict.second_order import firm_constraints, is_strict_minimum
+from pyomo_nsolve.verdict.evidence import marginals
+from pyomo_nsolve.verdict.judge import judge
 
 ITERATIONS = 12
 
-SETTLED = 1e-6
-"""The relative length of a last step. The steps of a point that is running away stay long."""
+SETTLED, SMALL = 1e-6, 1e-10
+"""The relative length of a last step, and the relative residual after it."""
 
 
 def _with_sum(graph: Graph, terms: Indices) -> Graph:
@@ -55,7 +52,7 @@ def _with_sum(graph: Graph, terms: Indices) -> Graph:
 def _block_diagonal_model(
     parametric: Parametric, points: Vector, values: Vector, memory: Memory
 ) -> Model:
-    """The models for these rows of parameters, each with the same start."""
+    """The models for these rows of parameters, started from one row of values or a row for each."""
     model, copies = parametric.model, len(points)
     variables, s, size = model.variables, model.statements, model.graph.size
     graph = memory.key[0] if memory.key else memory.function.graph if memory.function else None
@@ -76,8 +73,12 @@ def _block_diagonal_model(
         leaves=leaves,
         objective=objective,
         agents=tuple(
-            replace(agent, choices=agent.choices + shift, constraints=agent.constraints + shift)
-            for shift in len(s.body) * np.arange(copies)
+            Agent(
+                agent.name,
+                replace(agent.objective, node=agent.objective.node + k * size),
+                *(own + k * len(s.body) for own in (agent.choices, agent.constraints)),
+            )
+            for k in range(copies)
             for agent in model.agents
         ),
         variables=Variables(nodes, low, high, start, fixed, str),
@@ -91,8 +92,9 @@ class BlockDiagonal(ABC):
     is_determined: Mask
     """For each scenario, whether its data leave every variable a condition or an equation."""
 
-    def __init__(self, system: System, points: Vector, tolerance: float) -> None:
-        self._system, self._points, self._tolerance = system, points, tolerance
+    def __init__(self, parametric: Parametric, task: ModelTask, points: Vector) -> None:
+        self._parametric, self._whole, self._points, system = parametric, task, points, task.system
+        self._system = system
         self._count = count = len(points)
         self._of_variable = system.free // (len(system.given) // count)
 
@@ -105,27 +107,29 @@ class BlockDiagonal(ABC):
         x[: len(free)] = np.concatenate([start.values for start in starts])[free]
         return x
 
-    def _accurate(self, at: Conditions, of_row: Indices, of_value: Indices) -> Mask:
-        """The scenarios that pass the verdict outright. Any other is solved, and judged, alone."""
-        passes = np.ones(self._count, bool)
-        passes[of_row[~(at.row_errors <= self._tolerance)]] = False
-        passes[of_value[~(at.value_errors <= self._tolerance) | on_asymptote(at)]] = False
-        return passes
-
-    def _verified(
-        self, x: Vector, converged: Mask, duals_at: Callable[[Assessment], Vector] | None
-    ) -> dict[int, Solution]:
+    def _judged(self, at: Candidate, converged: Mask, with_duals: bool) -> dict[int, Solution]:
+        """In the judged model, a scenario that converged stands in for each that did not."""
         if not converged.any():
             return {}
-        found = assess(self._system, x)
-        for errors in found.excess, found.outside:
-            converged &= (self._by_scenario(errors) <= self._tolerance).all(axis=1)
-        values, regimes = (
+        task, system = self._whole, self._system
+        if not converged.all():
+            like = np.where(converged, np.arange(self._count), converged.argmax())
+            values = self._by_scenario(system.all_variables(at.x))[like]
+            model = _block_diagonal_model(
+                self._parametric, self._points[like], values, system.memory
+            )
+            task = replace(task, system=System(model, system.meter, system.memory))
+            y = None if at.y is None else self._by_scenario(at.y)[like].ravel()
+            at = task.at_values(values.ravel())._replace(y=y)
+        if not (verdict := judge(task, at, searches=False)).is_solved:
+            return {}
+        found = assess(task.system, verdict.at.x)
+        regimes = regime(task.system.model, found, task.tolerance)
+        values, sides = (
             self._by_scenario(found.values),
-            regime(self._system.model, found, self._tolerance),
+            np.hstack(list(map(self._by_scenario, regimes))),
         )
-        sides = np.hstack(list(map(self._by_scenario, regimes)))
-        duals = None if duals_at is None else self._by_scenario(duals_at(found))
+        duals = self._by_scenario(marginals(task, verdict)[0]) if with_duals else None
         return {
             k: Solution(self._points[k], values[k], None if duals is None else duals[k], sides[k])
             for k in np.flatnonzero(converged).tolist()
@@ -165,22 +169,22 @@ class BlockDiagonal(ABC):
             for trials_left in range(4, -1, -1):
                 trial = problem.at(problem.project(point.x + t[of_column] * direction))
                 error = norms(local.relative(trial))
-                worse = going & ~(error < np.maximum((1 - 0.01 * t) * reference, ACCURACY))
+                worse = going & ~(error < np.maximum((1 - 0.01 * t) * reference, SMALL))
                 if not (worse.any() and trials_left):
                     break
                 t[worse] /= 2
             going &= ~worse
             x = np.where(going[of_column], trial.x, point.x)
             recent.append(point := Point(x, np.where(going[of_row], trial.f, point.f)))
-            converged |= going & (length <= SETTLED) & (error <= ACCURACY)
+            converged |= going & (length <= SETTLED) & (error <= SMALL)
             going &= ~converged
         return point.x, converged
 
 
 class _Equilibria(BlockDiagonal):
-    def __init__(self, system: System, points: Vector, tolerance: float) -> None:
-        super().__init__(system, points, tolerance)
-        self._task = task = McpTask(system, tolerance)
+    def __init__(self, parametric: Parametric, task: McpTask, points: Vector) -> None:
+        super().__init__(parametric, task, points)
+        self._task, system = task, task.system
         self._problem, self._is_square_enough = task.formulation.mcp(), True
         # A row's node tells its scenario. That of a lifted sum is beyond the copies.
         nodes = system.function.outputs.copy()
@@ -189,22 +193,18 @@ class _Equilibria(BlockDiagonal):
             nodes[system.lifted_rows] = system.memory.lifted.sums
         of_row = nodes // (system.model.graph.size // self._count)
         self._of_pair = of_row[task.formulation.rows.source]
-        self._of_output, self._of_unknown = of_row, np.zeros(task.formulation.width, np.intp)
         self._of_equation = np.append(of_row[: system.count], of_row[system.lifted_rows])
         self._of_column = np.append(self._of_variable, of_row[system.lifted_rows])
-        self._of_unknown[: len(self._of_column)] = self._of_column
-        self._of_unknown[task.formulation.columns] = self._of_pair
         loose = self._of_column[task.formulation.undetermined]
         self.is_determined = np.bincount(loose, minlength=self._count) == 0
 
     def solve(self, starts: list[Solution], wanted: Mask, with_duals: bool) -> dict[int, Solution]:
         task, problem, formulation = self._task, self._problem, self._task.formulation
         x = self._start(task.start, starts)
-        duals_at = (lambda found: marginals(formulation, found)[0]) if with_duals else None
         if self._is_square_enough:
             z = problem.project(formulation.from_system(x))
             z, converged = self._newton(problem, z, wanted.copy(), self._of_pair, self._of_pair)
-            solved = self._judged(formulation.to_system(z), converged, duals_at)
+            solved = self._judged(Candidate(formulation.to_system(z)), converged, with_duals)
             if solved or not len(formulation.surplus):
                 return solved
         # An equation that the MCP leaves out may be what settles it, as one for the price level.
@@ -213,55 +213,27 @@ class _Equilibria(BlockDiagonal):
             residuals.problem, residuals.start.x, wanted.copy(), self._of_equation, self._of_column
         )
         self._is_square_enough &= not converged.any()
-        return self._judged(x, converged, duals_at)
-
-    def _judged(
-        self, x: Vector, converged: Mask, duals_at: Callable[[Assessment], Vector] | None
-    ) -> dict[int, Solution]:
-        if not converged.any():
-            return {}
-        system, whole = self._system, self._task.whole
-        of_row = self._of_output[whole.sources]
-        at = self._task.conditions(x)
-        converged = converged & self._accurate(at, of_row, self._of_unknown[whole.columns])
-        if system.model.agents:
-            converged &= ~self._by_scenario(agents_in_doubt(system, x)).any(axis=1)
-        return self._verified(x, converged, duals_at)
+        return self._judged(Candidate(x), converged, with_duals)
 
 
 class _Programs(BlockDiagonal):
     """Newton's method on the optimality conditions of the sum of the objectives."""
 
-    def __init__(self, system: System, points: Vector, tolerance: float) -> None:
-        super().__init__(system, points, tolerance)
-        assert system.model.objective is not None
-        self._task = task = ProgramTask(system, tolerance)
-        self._conditions = OptimalitySystem(task.program, None)
-        self._dual_unit = task.dual_unit
+    def __init__(self, parametric: Parametric, task: ProgramTask, points: Vector) -> None:
+        super().__init__(parametric, task, points)
+        self._task, system = task, task.system
+        self._conditions = OptimalitySystem(task.first.program, None)
         self._of_constraint = np.arange(self._count).repeat(system.count // self._count)
         self._of_pair = np.append(self._of_variable, self._of_constraint[self._conditions.rows])
         self.is_determined = np.ones(self._count, bool)
 
     def solve(self, starts: list[Solution], wanted: Mask, with_duals: bool) -> dict[int, Solution]:
-        program, conditions = self._task.program, self._conditions
-        x = program.project(self._start(self._task.start, starts))
+        task, conditions = self._task, self._conditions
+        x = np.clip(self._start(task.start, starts), *task.box)
         y = np.concatenate([start.duals for start in starts if start.duals is not None])
-        z = conditions.from_program(program.point(x, y / self._dual_unit)).x
+        z = conditions.from_program(task.first.point(Candidate(x, task.sense * y))).x
         z, converged = self._newton(conditions.mcp, z, wanted.copy(), self._of_pair, self._of_pair)
-        if not converged.any():
-            return {}
-        point = conditions.to_program(z)
-        scenario = np.append(self._of_variable, self._of_constraint)
-        at = ProgramConditions(program, point, self._task.is_linear)
-        converged &= self._accurate(at, scenario, self._of_variable)
-        if not self._task.is_convex:
-            firm = firm_constraints(at)
-            firm[: program.n] |= ~converged[self._of_variable]
-            firm[program.n :] &= converged[self._of_constraint]
-            if not is_strict_minimum(at, firm, self._task.is_quadratic):
-                return {}
-        x, y = program.split(point)
-        return self._verified(x, converged, lambda found: y * self._dual_unit + 0.0)
+        return self._judged(task.first.candidate(conditions.to_program(z)), converged, True)
 
 
 def block_diagonal(
@@ -270,7 +242,7 @@ def block_diagonal(
     """None for MPECs, and for the programs in which a sum is lifted."""
     system = System(_block_diagonal_model(parametric, points, values, memory), Meter(), memory)
     if not system.has_objective:
-        return _Equilibria(system, points, tolerance)
+        return _Equilibria(parametric, McpTask(system, tolerance), points)
     if len(system.conditions) or len(system.lifted_rows):
         return None
-    return _Programs(system, points, tolerance)
+    return _Programs(parametric, ProgramTask(system, tolerance), points)

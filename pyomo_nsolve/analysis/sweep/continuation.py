@@ -210,8 +210,8 @@ class Follower:
         return pipeline.solve(model, options, meter, (), self._memory, explains, near is not None)
 
     def _solution(self, point: Vector, outcome: Outcome) -> Solution:
-        assert outcome.task is not None and outcome.task.best is not None
-        model, found = outcome.task.system.model, outcome.task.best
+        assert outcome.case is not None
+        model, found = outcome.case.model, outcome.case.best
         needs_duals = self._study.with_duals or model.objective is not None
         sides = np.concatenate(regime(model, found, self._study.options.tolerance))
         return Solution(point, found.values, outcome.marginals[0] if needs_duals else None, sides)

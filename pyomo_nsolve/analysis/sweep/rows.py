@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.model.assessment import Assessment
 from pyomo_nsolve.model.model import Model
-from pyomo_nsolve.verdict.assessment import Assessment
 
 
 class Solution(NamedTuple):

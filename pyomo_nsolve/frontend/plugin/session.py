@@ -48,8 +48,7 @@ class Answer:
 
     @property
     def objective(self) -> float | None:
-        task = self.outcome.task
-        return task.best.objective if task and task.best else None
+        return self.outcome.objective
 
     @property
     def is_at_limit(self) -> bool:
@@ -58,14 +57,11 @@ class Answer:
     @property
     def objective_bound(self) -> float | None:
         """No point is better; None where that is not known."""
-        if (task := self.outcome.task) is None:
-            return None
-        return self.objective if self.outcome.solved and task.is_convex else task.bound
+        return self.outcome.bound
 
     @property
     def is_feasible(self) -> bool:
-        task = self.outcome.task
-        return bool(task and task.best and task.best.holds(task.tolerance))
+        return self.outcome.is_feasible
 
     def suffix(self, name: str) -> list[tuple[Any, float]]:
         """The entries for the import suffix of this name."""
@@ -79,11 +75,11 @@ class Answer:
     @cached_property
     def _marginals(self) -> dict[str, list[tuple[Any, float]]]:
         assert self.reading is not None and self.outcome.task is not None
-        task = self.outcome.task.adopted or self.outcome.task
-        assert task.best is not None
-        model, (duals, costs) = task.system.model, self.outcome.marginals
+        duals, costs = self.outcome.marginals
         duals = with_signed_zeros(self.outcome.task.system.model, duals)
-        return self.reading.suffixes(model, task.best.values, duals, costs)
+        values = self.outcome.values
+        assert values is not None
+        return self.reading.suffixes(lambda: self.outcome.node_values, values, duals, costs)
 
     def _imports(self) -> list[tuple[Any, list[tuple[Any, float]]]]:
         suffixes = self.block.component_objects(Suffix, active=True, descend_into=True)

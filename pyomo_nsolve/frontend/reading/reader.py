@@ -125,13 +125,17 @@ class Reading:
         return Sizes.given(self._graph.size, (own, of_variables), (nodes, of_rows))
 
     def suffixes(
-        self, model: Model, values: Vector, duals: Vector, reduced_costs: Vector
+        self,
+        node_values: Callable[[], Vector],
+        values: Vector,
+        duals: Vector,
+        reduced_costs: Vector,
     ) -> dict[str, list[tuple[Any, float]]]:
         """A solution's marginals by component. A player's are those of its own problem."""
         dual = list(zip(self.statements, duals.tolist()))
         rc = list(zip(self.variables, reduced_costs.tolist()))
         if self._game:
-            functions = model.node_values(values)[self._game_nodes]
+            functions = node_values()[self._game_nodes]
             dual = _updated(dual, self._game.duals(values[len(self.variables) :].tolist()))
             rc = _updated(rc, self._game.reduced_costs(functions.tolist()))
         return {"dual": dual, "rc": rc}

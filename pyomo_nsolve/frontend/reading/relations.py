@@ -2,7 +2,7 @@
 
 The meanings are those of Pyomo's `to_standard_form`. Two inequalities: both slacks are
 nonnegative and one is zero. A range and a bare expression: the expression is the range's force.
-An equality on either side: that equation alone.
+An equality on either side: that equation, and any bound on the other side as a further statement.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.reading.components import Components
 from pyomo_nsolve.frontend.reading.data import Numbers, named_data, parameters_in
 from pyomo_nsolve.frontend.reading.subexpressions import shown, variables_in
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, stacked
 from pyomo_nsolve.model.model import NONE, Inactive, Source, Statements
 
 _BARE, _INEQUALITY, _RANGE, _EQUALITY, _INVALID = range(5)
@@ -98,26 +98,31 @@ class Relations(Source):
 
         first = np.arange(plain, len(written), 2)
         equal = self._form == _EQUALITY
-        self._ignored = np.append(first[equal[first]] + 1, first[~equal[first] & equal[first + 1]])
+        beside = np.append(first[equal[first]] + 1, first[~equal[first] & equal[first + 1]])
+        is_bound = np.isin(self._form[beside], (_INEQUALITY, _RANGE))
+        self._bounds, self._ignored = np.sort(beside[is_bound]), beside[~is_bound]
         for k in self._ignored.tolist():
             if not getattr(bodies[k], "is_variable_type", bool)():
                 bodies[k] = 0.0
         self._nodes = np.array(list(map(node, bodies)), np.intp)
         self._check_sides(written)
         self._components, self._written = components, written
-        forms = self._form[self._ignored]
-        self._discarded = np.sort(self._ignored[(forms == _INEQUALITY) | (forms == _RANGE)])
+        self.owners += [self.owners[k] for k in ((self._bounds + plain) // 2).tolist()]
 
     def parameters(self, statement: int) -> list[tuple[str, float]]:
         if statement == NONE:
             return parameters_in(goal.expr for goal in self._components.objectives)
         if statement < self._plain:
             return parameters_in([self._written[statement]])
-        return parameters_in(self._components.sides[statement - self._plain])
+        return parameters_in(self._components.sides[self._condition(statement)])
 
-    def discarded(self) -> tuple[Indices, Vector, Vector]:
-        if not len(k := self._discarded):
-            return super().discarded()
+    def _condition(self, statement: int) -> int:
+        count, k = len(self._components.sides), statement - self._plain
+        return k if k < count else int(self._bounds[k - count] - self._plain) // 2
+
+    def bounded_equations(self) -> tuple[Indices, Vector, Vector]:
+        if not len(k := self._bounds):
+            return super().bounded_equations()
         return (k + self._plain) // 2, self.lower()[k], self.upper()[k]
 
     def inactive(self) -> list[Inactive]:
@@ -192,17 +197,21 @@ class Relations(Source):
             )
 
         above = np.isfinite(lower[b])
-        sign = np.where(bare | (above == (upper[a] == _INF)), 1.0, -1.0)
+        sign = np.where(bare | equation | (above == (upper[a] == _INF)), 1.0, -1.0)
         offset = np.where(bare | equation, 0.0, np.where(above, lower[b], upper[b]))
-        body, none = np.append(np.arange(plain), a), np.full(plain, NONE)
+        body = np.concatenate([np.arange(plain), a, self._bounds])
+
+        def among_plain(of_conditions: Vector, other: float) -> Vector:
+            return stacked(np.full(plain, other), of_conditions, np.full(len(self._bounds), other))
+
         statements = Statements(
             body=nodes[body],
             lower=lower[body],
             upper=upper[body],
-            force=np.append(none, np.where(equation, NONE, nodes[b])),
-            sign=np.append(np.ones(plain), sign),
-            offset=np.append(np.zeros(plain), offset),
-            partner=np.append(none, np.where(equation & is_variable[nodes[b]], nodes[b], NONE)),
+            force=among_plain(np.where(equation, NONE, nodes[b]), NONE),
+            sign=among_plain(sign, 1.0),
+            offset=among_plain(offset, 0.0),
+            partner=among_plain(np.where(equation & is_variable[nodes[b]], nodes[b], NONE), NONE),
             name=self.name,
             source=self,
         )

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.explain.survey import Survey
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.tasks.mpec_task import MpecTask
-from pyomo_nsolve.verdict.assessment import assess
+from pyomo_nsolve.verdict.branches import certificate
 from pyomo_nsolve.verdict.lpec import Linearisation
 from pyomo_nsolve.verdict.mpec_certificate import Certificate
-from pyomo_nsolve.verdict.stationarity import examine, is_b_stationary
+from pyomo_nsolve.verdict.stationarity import is_b_stationary
 
 
 @np.errstate(all="ignore")
@@ -30,16 +31,11 @@ def certify(model: Any, *, tolerance: float = 1e-6, time_limit: float | None = N
     system = System(written, meter)
     if not system.has_objective or not len(system.conditions):
         raise ModelError(f"Model '{model.name}' is no MPEC: that has an objective and conditions.")
-    is_outside = (np.abs(system.given - variables.value) > tolerance).any()
-    if is_outside or not assess(system, system.start).holds(tolerance):
-        return Certificate(False, None, False, None, (), {})
     task = MpecTask(system, tolerance)
+    if not Survey(system, task, tolerance).holds:
+        return Certificate(False, None, False, None, (), {})
     if (task.start != task.given).any():
         raise ModelError(f"The objective of model '{model.name}' is undefined at this point.")
-    linear = Linearisation(task.mpec, task.first, tolerance)
-    if not linear.holds:
-        return Certificate(False, None, False, None, (), {})
+    linear = Linearisation(task.plain.mpec, task.plain.point(task.origin), tolerance)
     linear.time_limit = options.time_limit
-    task.record(linear, examine(linear, is_b_stationary(linear)))
-    assert task.certificate is not None
-    return task.certificate
+    return certificate(task, linear, is_b_stationary(linear))[0]

@@ -1,6 +1,7 @@
 """The quantities that an analysis reports: values of Vars and Expressions, and duals."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ def has_dual(item: Any) -> bool:
 
 def duals_by_id(reading: Reading, model: Model, values: Vector, duals: Vector) -> dict[int, float]:
     """A player's are those of its own problem. They are linear in `values` and `duals`."""
-    entries = reading.suffixes(model, values, duals, np.zeros(0))["dual"]
+    nodes = partial(model.node_values, values)
+    entries = reading.suffixes(nodes, values, duals, np.zeros(0))["dual"]
     return {id(statement): dual for statement, dual in entries}
 
 

@@ -62,7 +62,7 @@ class _Secant:
         if s.any() and point.is_defined:
             self._matrix = secant_update(self._matrix, s, point.f - self._base.f)
             self._base = point
-            # The polish may start from this matrix, but must not take it for the Jacobian at x.
+            # The finish may start from this matrix, but must not take it for the Jacobian at x.
             self._exact.last_jacobian = x.copy(), self._matrix
         return self._matrix
 

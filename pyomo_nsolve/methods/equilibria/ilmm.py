@@ -29,13 +29,11 @@ from pyomo_nsolve.linalg.arrays import (
     transposed_times,
 )
 from pyomo_nsolve.linalg.iterative import conjugate_gradients
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
-from pyomo_nsolve.methods.equilibria.attempt import attempt
+from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.search import armijo
 from pyomo_nsolve.problems.mcp import Equations, Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.least_squares import can_move
-from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 
 
 @dataclass(frozen=True)
@@ -133,7 +131,3 @@ def ilmm_with(parameters: Parameters) -> Method:
 
 ILMM = ilmm_with(Parameters())
 ILMM_VARIANTS = {"default": ILMM, "printed": ilmm_with(PRINTED)}
-
-
-def solve_by_ilmm(task: EquilibriumTask, run: Run) -> Stop:
-    return attempt(ILMM_VARIANTS[run.variant or "default"], task.residuals(task.start), task, run)

@@ -17,15 +17,13 @@ from collections import deque
 from functools import partial
 
 from pyomo_nsolve.linalg.arrays import Vector, largest, norm
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
+from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.equilibria.broyden import WithOwnUpdate
-from pyomo_nsolve.methods.equilibria.entry import JACOBIANS, Entry
 from pyomo_nsolve.methods.equilibria.normal_broyden import normal_broyden
-from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality, solve_on_polyhedron
+from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.projection import Face
-from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 
 NEAR = 0.1
 """Near a solution that rests on a constraint, H at x - F(x) is a vanishing share of H at x."""
@@ -64,7 +62,7 @@ def normal_newton(problem: Inequality, point: Point, is_printed: bool = False) -
         visited.append(z)
 
 
-_VARIANTS = {
+VARIANTS = {
     "default": Method("normal_newton", normal_newton, patience=50),
     "printed": WithOwnUpdate(
         "normal_newton",
@@ -73,10 +71,3 @@ _VARIANTS = {
         quasi_newton=normal_broyden,
     ),
 }
-
-
-def _solve(task: EquilibriumTask, run: Run) -> Stop:
-    return solve_on_polyhedron(_VARIANTS[run.variant or "default"], task, run)
-
-
-NORMAL_NEWTON = Entry("normal_newton", _solve, jacobians=JACOBIANS, variants=tuple(_VARIANTS))

@@ -10,14 +10,11 @@ from functools import partial
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Matrix, Vector
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
-from pyomo_nsolve.methods.equilibria.attempt import attempt
-from pyomo_nsolve.methods.equilibria.entry import as_asked
+from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.polyhedron import Variational
 from pyomo_nsolve.subproblems.projection import Face, Projector
-from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 from pyomo_nsolve.transforms.restriction import Restricted
 
 
@@ -81,24 +78,3 @@ def _kkt_steps(method: Method, form: Variational, _: MCP, start: Point) -> Steps
 def on_kkt_system(method: Method, form: Variational) -> Method:
     """The method as the driver runs it, on `form.kkt`."""
     return replace(method, steps=partial(_kkt_steps, method, form))
-
-
-def solve_on_polyhedron(method: Method, task: EquilibriumTask, run: Run) -> Stop:
-    """Unscaled, since separate factors on rows and columns would not keep F monotone."""
-
-    def resume(x: Vector, run: Run) -> tuple[Vector, Stop]:
-        form, stage = task.variational(x)
-        closer = replace(run, tolerance=1e-4 * min(stage.problem.residual(stage.start), 1e-2))
-        result = drive(
-            on_kkt_system(as_asked(method, run), form), stage.problem, stage.start, closer
-        )
-        return stage.outward(result.point.x), result.stop
-
-    for guarded in (True, False):
-        form, stage = task.variational(task.start, guarded)
-        stop = attempt(on_kkt_system(as_asked(method, run), form), stage, task, run, resume)
-        if not (stop is Stop.REJECTED and task.has_guards):
-            break
-    if stop is Stop.UNDEFINED and len(form.b) and task.is_proven_infeasible():
-        return Stop.INFEASIBLE
-    return stop

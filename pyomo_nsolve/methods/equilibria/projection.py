@@ -15,16 +15,13 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.linalg.arrays import Vector, inner, norm
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
-from pyomo_nsolve.methods.equilibria.entry import Entry
-from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality, solve_on_polyhedron
+from pyomo_nsolve.methods.driver import Method, Step, Steps
+from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality
 from pyomo_nsolve.methods.search import backtrack
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.least_squares import can_move
-from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 
 ETA, ALPHA, GAMMA = 0.5, 0.5, 1.95
 """Sun's values in §6."""
@@ -147,20 +144,3 @@ VARIANTS = {
         ("extragradient", extragradient),
     )
 }
-
-
-def _solve(task: EquilibriumTask, run: Run) -> Stop:
-    if run.variant == "linear" and not task.is_linear:
-        raise ModelError(
-            "Variant 'linear' of method 'projection' solves linear models only. These variants "
-            "can solve this model: npc2, npc1, extragradient."
-        )
-    method = VARIANTS[run.variant or "npc2"]
-    return solve_on_polyhedron(method, task, run)
-
-
-def _objection(task: EquilibriumTask) -> str | None:
-    return None if task.is_square else "needs one equation for each variable"
-
-
-PROJECTION = Entry("projection", _solve, _objection, variants=tuple(VARIANTS))

@@ -30,16 +30,14 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Matrix, Vector, inner
 from pyomo_nsolve.linalg.factors import SingularMatrix
-from pyomo_nsolve.methods.driver import Method, Run, Step, Steps
-from pyomo_nsolve.methods.equilibria.entry import JACOBIANS, Entry
-from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality, solve_on_polyhedron
+from pyomo_nsolve.methods.driver import Method, Step, Steps
+from pyomo_nsolve.methods.equilibria.on_polyhedron import Inequality
 from pyomo_nsolve.methods.equilibria.projection import ETA, npc2
 from pyomo_nsolve.methods.equilibria.projection import GAMMA as RELAXATION
 from pyomo_nsolve.methods.search import SHORTEST, armijo, backtrack, line
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.subproblems.critical_cone import projection_derivative
-from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 
 SIGMA, ALPHA, GAMMA = 0.1, 0.5, 1e-3
 """The decrease asked for, the factor of the search, and its least step. Sun gives no values."""
@@ -165,10 +163,3 @@ VARIANTS = {
     ),
     "line_search": Method("safeguarded", line_search, patience=50),
 }
-
-
-def _solve(task: EquilibriumTask, run: Run) -> Stop:
-    return solve_on_polyhedron(VARIANTS[run.variant or "default"], task, run)
-
-
-SAFEGUARDED = Entry("safeguarded", _solve, jacobians=JACOBIANS, variants=tuple(VARIANTS))

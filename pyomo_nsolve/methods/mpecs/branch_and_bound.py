@@ -12,17 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pyomo_nsolve.expressions.graph import LINEAR, QUADRATIC
-from pyomo_nsolve.linalg.arrays import Vector, absolute, inner
+from pyomo_nsolve.linalg.arrays import Mask, Vector, absolute, inner
 from pyomo_nsolve.linalg.highs import Status
-from pyomo_nsolve.linalg.kkt import is_convex
 from pyomo_nsolve.methods.driver import Run, Step
 from pyomo_nsolve.problems.mcp import Point
-from pyomo_nsolve.problems.meter import Halt, Stop
+from pyomo_nsolve.problems.mpec import MPEC
 from pyomo_nsolve.subproblems.linear_program import solve_lp
 from pyomo_nsolve.subproblems.quadratic import Quadratic
 from pyomo_nsolve.subproblems.warm_lp import WarmProgram
-from pyomo_nsolve.tasks.mpec_task import MpecTask
 
 NAME = "branch_and_bound"
 
@@ -32,18 +29,11 @@ GAP = 1e-9
 OPEN, FIRST_IS_ZERO, SECOND_IS_ZERO = range(3)
 
 
-def objection(task: MpecTask) -> str | None:
-    """What keeps the method from this model; None if nothing does."""
-    system = task.system
-    degree, goal = system.function.degree, system.model.objective
-    assert goal is not None
-    owner = np.append(np.arange(system.count), system.conditions)
-    for k in owner[degree[: len(owner)] > LINEAR][:1].tolist():
-        return f"'{system.model.statements.name(k)}' is not linear"
-    is_quadratic = task.is_quadratic and degree[-1] <= QUADRATIC
-    if not (is_quadratic and (task.is_linear or is_convex(task.program.hessian(task.first)))):
-        return f"objective '{goal.name}' is neither linear nor convex quadratic"
-    return None
+class Recedes(Exception):
+    """The objective seems to fall without end on this branch, from this point."""
+
+    def __init__(self, point: Point, branch: Mask) -> None:
+        self.point, self.branch = point, branch
 
 
 class _Node(NamedTuple):
@@ -55,11 +45,10 @@ class _Node(NamedTuple):
 
 
 class Tree:
-    """In the units that the task has when it is made."""
-
-    def __init__(self, task: MpecTask, run: Run, best: Point | None = None) -> None:
-        self._task, self._run, self._mpec, program = task, run, task.mpec, task.program
-        origin = program.point(np.zeros(program.n), np.zeros(program.m))
+    def __init__(self, mpec: MPEC, unit: float, run: Run, best: Point | None = None) -> None:
+        """`unit` is what 1 in the objective amounts to for the user."""
+        self._unit, self._run, self._mpec, program = unit, run, mpec, mpec.program
+        self._origin = origin = program.point(np.zeros(program.n), np.zeros(program.m))
         self._f, constant = program.values(np.zeros(program.n))
         (self._g, self._a), self._hessian = (
             program.slopes(np.zeros(program.n)),
@@ -113,7 +102,9 @@ class Tree:
         reach = np.append(np.ones(n), np.full(len(lower) - n, np.inf))
         low, high = np.where(np.isinf(lower), -reach, 0.0), np.where(np.isinf(upper), reach, 0.0)
         rows = csr_array(vstack([self._a, self._hessian]))
-        ray = solve_lp(self._g, rows, np.append(low, flat), np.append(high, flat), self._task.meter)
+        ray = solve_lp(
+            self._g, rows, np.append(low, flat), np.append(high, flat), self._mpec.program.meter
+        )
         return ray.status is Status.SOLVED and inner(self._g, ray.x) < -1e-7 * np.abs(self._g).max()
 
     def _relaxed(self, node: _Node) -> tuple[Status, Vector, Vector]:
@@ -157,21 +148,22 @@ class Tree:
             k = int(np.where(is_open, gaps.prod(axis=0), -1.0).argmax())
             return [self._child(node, side, k) for side in gaps[:, k].argsort().tolist()]
         elif status is Status.UNBOUNDED:
-            raise Halt(Stop.UNBOUNDED)
+            self._unresolved, program = -np.inf, self._mpec.program
+            x = solve_lp(0 * self._g, self._a, *self._box(node.choices), program.meter).x
+            raise Recedes(program.point(x, np.zeros(program.m)), node.choices == FIRST_IS_ZERO)
         else:
             self._unresolved = min(self._unresolved, bound)
         return []
 
     def _report(self, note: str) -> None:
-        task, bound = self._task, self.bound
         found = np.inf if self.best is None else self._objective(self.best.x[: len(self._g)])
-        best, least = (task.in_user_units(f) for f in (found, bound))
+        best, least = self._unit * found, self._unit * self.bound
         note = f"{note}: best {best:.8g}, bound {least:.8g}, {len(self._waiting):,} nodes waiting"
-        self._run.report(NAME, abs(best - least), Step(self.best or task.first, note))
+        self._run.report(NAME, abs(best - least), Step(self.best or self._origin, note))
 
     def search(self, most: float = np.inf) -> None:
-        """Through at most so many nodes. Raises `Halt` at a limit, or if the MPEC is unbounded."""
-        meter, node = self._task.meter, None
+        """Through at most so many nodes. Raises `Halt` at a limit, and `Recedes`."""
+        meter, node = self._mpec.program.meter, None
         while self.nodes < most and (
             node or (self._waiting and self._waiting[0].bound < self._cutoff)
         ):

@@ -1,30 +1,30 @@
 """What every problem on callbacks offers to the methods and the verdict."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from pyomo_nsolve.first_order.callbacks import callback_rows
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.first_order.equilibrium import EquilibriumConditions, Rows
+from pyomo_nsolve.first_order.matrix_free import MatrixFreeConditions
 from pyomo_nsolve.linalg.arrays import (
-    EPSILON,
+    Indices,
     Mask,
     Matrix,
     Vector,
     absolute,
-    largest,
     plus_diagonal,
     rescaled,
 )
 from pyomo_nsolve.model.callbacks import Callbacks
 from pyomo_nsolve.problems.fischer_burmeister import fischer_burmeister
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
+from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
-from pyomo_nsolve.tasks.task import relative_to
+from pyomo_nsolve.tasks.task import Candidate, Measures
 from pyomo_nsolve.transforms.stage import Stage
-from pyomo_nsolve.transforms.start import defined_start, scattered
-from pyomo_nsolve.verdict.callbacks import callback_rows
-from pyomo_nsolve.verdict.conditions import Conditions
-from pyomo_nsolve.verdict.equilibrium import EquilibriumConditions, Rows
-from pyomo_nsolve.verdict.matrix_free import MatrixFreeConditions
 
 MANY = 1000
 """Beyond so many variables, the verdict differences no Jacobian that the method did without."""
@@ -34,27 +34,35 @@ def _without_fixed(stage: Stage) -> Stage:
     return stage.restricted(stage.start, stage.problem.lower < stage.problem.upper)
 
 
+@dataclass(frozen=True, eq=False)
 class ArrayTask(EquilibriumTask):
     """A point holds the user's variables first, and then any multipliers or slacks."""
 
-    has_guards = False
+    problem: Equations
+    function: Callbacks
+    x0: Vector
+    tolerance: float
 
-    def __init__(
-        self, problem: Equations, function: Callbacks, start: Vector, tolerance: float
-    ) -> None:
-        self.problem, self.function, self.tolerance = problem, function, tolerance
-        self.is_linear, self.meter = problem.is_linear, problem.meter
-        defined = defined_start(start, problem.lower, problem.upper, self._suspects)
-        self.is_defined = defined is not None
-        self.start = self.best_point = start if defined is None else defined
-        self.best = problem.at(self.start)
-        self.runaway: Vector | None = None
+    @property
+    def meter(self) -> Meter:
+        return self.problem.meter
 
     @property
     def box(self) -> tuple[Vector, Vector]:
         return self.problem.lower, self.problem.upper
 
-    def _suspects(self, x: Vector) -> Mask | None:
+    @property
+    def given(self) -> Vector:
+        return self.x0
+
+    @property
+    def is_linear(self) -> bool:
+        return self.problem.is_linear
+
+    def started_at(self, x: Vector) -> "ArrayTask":
+        return replace(self, x0=x)
+
+    def suspects(self, x: Vector) -> Mask | None:
         if self.problem.at(x).is_defined:
             return None
         return np.arange(len(x)) < self.function.shape[1]
@@ -89,43 +97,23 @@ class ArrayTask(EquilibriumTask):
         """Callbacks show no terms to balance, so this is only the start moved off its bounds."""
         lower, upper = self.problem.lower, self.problem.upper
         room = np.minimum(1.0, (upper - lower) / 2)
-        return self._if_defined(np.clip(self.start, lower + room, upper - room))
-
-    def random_start(self, seed: int) -> Vector:
-        generator, box = np.random.default_rng(seed), (self.problem.lower, self.problem.upper)
-        x = scattered(self.start, *box, generator, decades=1 + seed / 3)
-        signs = generator.choice([-1, 1], len(x)) if seed % 2 else 1
-        return self._if_defined(self.problem.project(x * signs))
-
-    def _if_defined(self, x: Vector) -> Vector:
-        return x if self._suspects(x) is None else self.start
+        x = np.clip(self.start, lower + room, upper - room)
+        return x if self.suspects(x) is None else self.start
 
     def measured(self, x: Vector) -> Point:
         """With the values of the user's own functions."""
         return self.problem.at(self.problem.project(x))
 
-    def judge(self, point: Vector, converged: bool) -> bool:
-        meter = self.meter
-        limit, meter.time_limit = meter.time_limit, np.inf  # A late point is still worth keeping.
-        try:
-            return super().judge(point, converged)
-        finally:
-            meter.time_limit = limit
-
-    def excess(self, point: Vector) -> float:
-        residual = self.problem.residual(found := self.measured(point))
-        is_excused = residual > self.tolerance and self._is_rounding_error(found)
-        return 0.0 if is_excused else residual
-
-    def growth(self, conditions: Conditions) -> Vector:
-        return relative_to(self.start, conditions.x)
+    def measures(self, at: Candidate) -> Measures:
+        residual = self.problem.residual(self.measured(at.x))
+        return Measures(residual, residual)
 
     @cached_property
     def _rows(self) -> Rows:
         return callback_rows(self.problem)
 
-    def _conditions(self, point: Vector) -> Conditions:
-        x = self.measured(point).x
+    def conditions(self, at: Candidate) -> Conditions:
+        x = self.measured(at.x).x
         is_costly = (
             self.function.is_opaque and len(x) > MANY and not self.meter.jacobian_evaluations
         )
@@ -133,48 +121,18 @@ class ArrayTask(EquilibriumTask):
             return MatrixFreeConditions(self.problem, x)
         return EquilibriumConditions(self._rows, x)
 
-    def _point_of(self, conditions: Conditions) -> Vector:
-        return conditions.x
+    def candidate(self, z: Vector, like: Candidate) -> Candidate:
+        return Candidate(z)
 
-    def _keep(self, point: Vector, converged: bool, is_solution: bool) -> None:
-        found = self.measured(point)
-        if is_solution or self.problem.residual(found) < self.problem.residual(self.best):
-            self.best, self.best_point = found, point if is_solution else found.x
+    def sources(self, at: Conditions) -> Indices:
+        return np.arange(len(at.f))
 
-    def settle_on(self, x: Vector, step: Vector) -> None:
-        """End at these values of the user's variables, which a method's step stands for."""
-        others = [self.best_point, self._latest(), step]
-        points = [
-            self.measured(np.append(x, z[len(x) :])) for z in others if len(z) == len(self.start)
-        ]
-        self.best = min(points, key=self.problem.residual)
-        self.best_point = self.best.x
+    def completed(self, x: Vector, *others: Vector) -> Vector:
+        """These values of the user's variables, with the others' multipliers that suit best."""
+        points = [np.append(x, z[len(x) :]) for z in others if len(z) == len(self.start)]
+        return min(points, key=lambda z: self.measures(Candidate(z)).residual)
 
-    def _latest(self) -> Vector:
-        return self.best_point
-
-    def _is_rounding_error(self, point: Point) -> bool:
-        """At a point that has run away, rounding error would excuse anything."""
-        problem = self.problem
-        if problem.last_jacobian is None or largest(point.x) > 1e12 or not point.is_defined:
-            return False
-        problem.jacobian(point.x)
-        if not problem.is_at_rounding_level(point, self.tolerance):
-            return False
-        # The user's Jacobian may be wrong, so the function itself must show that much noise.
-        signs = np.random.default_rng(0).choice([-1, 1], (8, len(point.x)))
-        nearby = [problem.at(problem.project(point.x * (1 + 8 * EPSILON * s))).f for s in signs]
-        noise = np.abs(np.array(nearby) - point.f).max(axis=0)
-        return bool((np.abs(problem.violations(point)) <= self.tolerance + noise).all())
-
-    def note_runaway(self, conditions: Conditions, growing: Mask) -> None:
-        if self.runaway is None and growing[: self.function.shape[1]].any():
-            self.runaway = conditions.x * growing
-
-    def is_proven_infeasible(self) -> bool:
-        return False
-
-    def multipliers(self) -> Vector:
+    def multipliers(self, z: Vector) -> Vector:
         return np.zeros(0)
 
     def row_name(self, row: int) -> str:

@@ -1,6 +1,6 @@
 """Variational inequalities and complementarity problems on callbacks."""
 
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import bmat, csr_array, identity
@@ -13,45 +13,48 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.model.array_constraints import KKTSystem
 from pyomo_nsolve.model.callbacks import Callbacks, SteadyPattern
 from pyomo_nsolve.problems.mcp import MCP, Point
-from pyomo_nsolve.problems.polyhedron import Variational
+from pyomo_nsolve.problems.polyhedron import Polyhedron, Variational
 from pyomo_nsolve.tasks.array_task.base import ArrayTask
 from pyomo_nsolve.transforms.stage import Stage
-from pyomo_nsolve.verdict.infeasibility import is_empty
 
 
+@dataclass(frozen=True, eq=False)
 class InequalityTask(ArrayTask):
     """A variational inequality; without constraints, an MCP."""
 
-    def __init__(self, function: Callbacks, system: KKTSystem, tolerance: float) -> None:
-        self._system = system
-        super().__init__(system.problem, function, system.latest, tolerance)
+    kkt: KKTSystem
+
+    @property
+    def polyhedron(self) -> Polyhedron:
+        return self.kkt.variational(self.start).set
 
     def variational(self, x: Vector, guarded: bool = True) -> tuple[Variational, Stage]:
-        return self._system.variational(x), Stage(self.problem, self.problem.at(x))
+        return self.kkt.variational(x), Stage(self.problem, self.problem.at(x))
 
-    def _latest(self) -> Vector:
-        return self._system.latest
+    def completed(self, x: Vector, *others: Vector) -> Vector:
+        return super().completed(x, self.kkt.latest, *others)
 
-    def is_proven_infeasible(self) -> bool:
-        return self._is_empty
-
-    @cached_property
-    def _is_empty(self) -> bool:
-        return is_empty(self._system.variational(self.start).set, self.tolerance, self.meter)
-
-    def multipliers(self) -> Vector:
-        return self._system.multipliers(self.best_point)
+    def multipliers(self, z: Vector) -> Vector:
+        return self.kkt.multipliers(z)
 
     def row_name(self, row: int) -> str:
         extra = row - self.function.shape[1]
-        return f"constraint row {self._system.row[extra]}" if extra >= 0 else super().row_name(row)
+        return f"constraint row {self.kkt.row[extra]}" if extra >= 0 else super().row_name(row)
 
 
+def _with_slacks(x: Vector, g: Callbacks) -> Vector:
+    return np.append(x, np.maximum(np.nan_to_num(g(x), posinf=0.0), 0.0))
+
+
+@dataclass(frozen=True, eq=False)
 class ImplicitTask(ArrayTask):
     """min(f(x), g(x)) = 0, as the MCP that pairs x with g(x) - s, and a slack s >= 0 with f(x)."""
 
-    def __init__(self, f: Callbacks, g: Callbacks, x: Vector, tolerance: float) -> None:
-        size, steady, self._g = len(x), SteadyPattern(), g
+    other: Callbacks
+
+    @classmethod
+    def of(cls, f: Callbacks, g: Callbacks, x: Vector, tolerance: float) -> "ImplicitTask":
+        size, steady = len(x), SteadyPattern()
 
         def function(z: Vector) -> Vector:
             return np.append(g(z[:size]) - z[size:], f(z[:size]))
@@ -62,13 +65,10 @@ class ImplicitTask(ArrayTask):
 
         lower, upper = np.repeat([-np.inf, 0.0], size), np.full(2 * size, np.inf)
         problem = MCP(function, derivative, lower, upper, f.meter, f.is_linear and g.is_linear)
-        super().__init__(problem, f, self._with_slacks(x), tolerance)
-
-    def _with_slacks(self, x: Vector) -> Vector:
-        return np.append(x, np.maximum(np.nan_to_num(self._g(x), posinf=0.0), 0.0))
+        return cls(problem, f, _with_slacks(x, g), tolerance, g)
 
     def measured(self, x: Vector) -> Point:
-        return super().measured(self._with_slacks(x[: len(x) // 2]))
+        return super().measured(_with_slacks(x[: len(x) // 2], self.other))
 
     def row_name(self, row: int) -> str:
         return f"min(fun(x), other(x))[{row % self.function.shape[1]}]"

@@ -27,10 +27,14 @@ from pyomo_nsolve.transforms.stage import Stage
 class EquationsTask(ArrayTask):
     """Any number of equations. The bounds guard them: no force is allowed against a bound."""
 
-    def __init__(self, function: Callbacks, x: Vector, box: Box, tolerance: float) -> None:
+    @classmethod
+    def of(cls, function: Callbacks, x: Vector, box: Box, tolerance: float) -> "EquationsTask":
         problem = Equations(function, function.jacobian, *box, function.meter, function.is_linear)
-        self.is_square = function.shape[0] == function.shape[1]
-        super().__init__(problem, function, x, tolerance)
+        return cls(problem, function, x, tolerance)
+
+    @property
+    def is_square(self) -> bool:
+        return self.function.shape[0] == self.function.shape[1]
 
     def _as_given(self, x: Vector) -> Stage:
         given, steady = self.problem, SteadyPattern()

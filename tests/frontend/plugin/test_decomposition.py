@@ -83,7 +83,7 @@ def test_benders_cuts_know_that_our_duals_have_ipopts_sign(name):
 def test_mindtpy_takes_nsolve_under_the_name_of_ipopt():
     m = program(lambda x, y: y - 2 * x, [1, 1], bounds=(0, 4))
     x, y = m.x.values()
-    y.domain = pyo.Integers
+    y.domain, y.lb = pyo.Integers, 1  # At 0 the row has no slope, which outer approximation needs.
     m.rows.add(x**2 <= 3 * y)
     factory = pyo.SolverFactory
     ipopt, doc = factory.get_class("ipopt"), factory.doc("ipopt")

@@ -144,7 +144,7 @@ def test_scaling_factors_seed_the_units(has_objective):
         assert not is_scaled or sizes.of_variables[:2] == pytest.approx([1e7, 1e-7], rel=0.5)
         if has_objective:
             task = ProgramTask(System(read(m, lambda: None).model(""), Meter()), 1e-6)
-            assert (task.units.columns[0] == 2**23) == is_scaled
+            assert (task.first.units.columns[0] == 2**23) == is_scaled
         count = solve(m).solver.iterations
         assert values(m.x) == pytest.approx([1e7, 1e-7], rel=1e-6)
         return count

@@ -20,9 +20,9 @@ from benchmarks.families.mpecs import membrane
 from pyomo_nsolve.linalg import highs
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
-from pyomo_nsolve.methods import attempt
-from pyomo_nsolve.methods.catalogue import NAMES
 from pyomo_nsolve.problems.meter import Halt, Meter, Stop
+from pyomo_nsolve.solving import attempt
+from pyomo_nsolve.solving.catalogue import NAMES
 from pyomo_nsolve.subproblems import piqp_run
 from tests.solving import printed, solve, with_marginals
 
@@ -98,7 +98,7 @@ def test_a_time_limit_in_the_verdict_keeps_the_point_reached(build, monkeypatch)
         raise Halt(Stop.TIME_LIMIT)
 
     solve(solved := build())
-    monkeypatch.setattr(attempt, "polish", late)
+    monkeypatch.setattr(attempt, "judge", late)
     options = {"time_limit": 50, "load_best_point": True}
     results = pyo.SolverFactory("nsolve").solve(m := build(), options=options)
     assert results.solver.termination_condition == "maxTimeLimit"

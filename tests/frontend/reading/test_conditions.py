@@ -112,11 +112,14 @@ def test_expressions_on_both_sides(order):
 
 
 @ORDERS
-def test_equality_side_is_just_that_equation(order):
+def test_an_equality_holds_and_so_does_the_bound_beside_it(order):
     m = one_variable()
-    m.c = Complementarity(expr=complements(*(m.x + 4 == 0, m.x >= 0)[::order]))
+    m.x.value = -1
+    m.c = Complementarity(expr=complements(*(m.x**2 == 16, m.x >= 0)[::order]))
     solve(m)
-    assert m.x.value == approx(-4)
+    assert m.x.value == approx(4)
+    m.c.set_value(complements(*(m.x + 4 == 0, m.x >= 0)[::order]))
+    assert pyo.SolverFactory("nsolve").solve(m).solver.termination_condition == "infeasible"
 
 
 def test_first_of_two_equalities_wins():

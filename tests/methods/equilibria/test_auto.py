@@ -11,8 +11,8 @@ from benchmarks import families
 from benchmarks.families.builder import Builder
 from benchmarks.families.variations import VARIATIONS, degenerate_lcp, scattered_system
 from models import scarf
-from pyomo_nsolve.methods.equilibria import auto
 from pyomo_nsolve.problems.meter import Meter
+from pyomo_nsolve.solving import equilibria
 from tests.solving import solve, values
 
 SMALL = [*families.STANDARD, degenerate_lcp]
@@ -73,14 +73,19 @@ def test_an_unused_route_carries_exactly_nothing(method):
     assert all(x == 0 or x > 1e-3 for x in values(model.x)) and 0 in values(model.x)
 
 
-@pytest.mark.parametrize("strategy", ["blocks", "restarts", "escape"])
-def test_a_late_strategy_solves_by_itself(strategy, monkeypatch):
-    monkeypatch.setattr(auto, "STRATEGIES", [getattr(auto.Strategies, strategy)])
-    solve(families.false_minimum(3) if strategy in ("blocks", "escape") else families.josephy(1))
+def keep_only(monkeypatch, *names):
+    rungs = [rung for rung in equilibria.EQUILIBRIA if rung.name in names]
+    monkeypatch.setattr(equilibria, "EQUILIBRIA", rungs)
+
+
+@pytest.mark.parametrize("rung", ["blocks", "restarts", "escape"])
+def test_a_late_rung_solves_by_itself(rung, monkeypatch):
+    keep_only(monkeypatch, rung)
+    solve(families.false_minimum(3) if rung in ("blocks", "escape") else families.josephy(1))
 
 
 def test_a_warm_start_costs_less_than_a_cold_one(monkeypatch):
-    monkeypatch.setattr(auto, "STRATEGIES", [auto.Strategies.warm_start, auto.Strategies.interior])
+    keep_only(monkeypatch, "warm_start", "interior")
     model, solver = families.traffic(0, side=6, sinks=5), pyo.SolverFactory("nsolve_persistent")
     cold = solve(model, solver).solver.iterations
     model.shock = 1.01

@@ -5,14 +5,14 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from pyomo_nsolve import solve_mcp, solve_vi
-from pyomo_nsolve.methods.equilibria.catalogue import ENTRIES
+from pyomo_nsolve.solving.catalogue import CHOICES
 
 LOCAL = "normal_newton josephy path_search semismooth vi_broyden quasidifferential safeguarded"
 FORMS = [
     {"method": name, "jacobian": jacobian} | ({"variant": variant} if variant else {})
     for name in LOCAL.split()
-    for variant in ENTRIES[name].variants or [None]
-    for jacobian in ENTRIES[name].jacobians
+    for variant in CHOICES[name].variants or [None]
+    for jacobian in CHOICES[name].jacobians
 ]
 
 N = 50

@@ -4,7 +4,6 @@ import inspect
 import sys
 from importlib import import_module
 from itertools import pairwise
-from traceback import walk_stack
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,11 +14,11 @@ from benchmarks import families
 from benchmarks.papers.arrays import history, lcp, ncp
 from pyomo_nsolve.methods.driver import Method, Steps
 from pyomo_nsolve.methods.equilibria import path_search, vi_broyden
-from pyomo_nsolve.methods.equilibria.auto import auto
 from pyomo_nsolve.methods.equilibria.path_search import JOSEPHY_VARIANTS, PATH_SEARCH_VARIANTS
 from pyomo_nsolve.methods.equilibria.vi_broyden import VI_BROYDEN_VARIANTS
 from pyomo_nsolve.problems.mcp import MCP
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.solving import equilibria
 from pyomo_nsolve.subproblems.linear_mcp import LinearMCP
 from tests.monotone import far_start, planted
 
@@ -132,7 +131,9 @@ def test_no_method_imports_another_that_its_paper_does_not_use(name):
         ("vi_broyden", "printed", vi_broyden.vi_broyden),
     ],
 )
-def test_a_method_in_trouble_calls_no_other(method, variant, own):
+def test_a_method_in_trouble_calls_no_other(method, variant, own, monkeypatch):
+    # After a failure the message says whether `auto` would succeed, which takes a run.
+    monkeypatch.setattr(equilibria, "EQUILIBRIA", ())
     methods = {
         value.__code__
         for name in MODULES
@@ -142,9 +143,7 @@ def test_a_method_in_trouble_calls_no_other(method, variant, own):
     called, options = set(), {"method": method, "variant": variant, "iteration_limit": 10}
 
     def record(frame, *_):
-        # After a failure the message says whether `auto` would succeed, which takes a run.
-        callers = (caller.f_code for caller, _ in walk_stack(frame))
-        if frame.f_code in methods and auto.__code__ not in callers:
+        if frame.f_code in methods:
             called.add(frame.f_code)
 
     models, before = [families.kojima_shindo(1), families.false_minimum(0)], sys.getprofile()

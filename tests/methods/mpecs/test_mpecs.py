@@ -15,9 +15,9 @@ from benchmarks.families import mpecs as families
 from pyomo_nsolve import Agent, ModelError, certify
 from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.methods.driver import Run
-from pyomo_nsolve.methods.mpecs.branches import descend
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
+from pyomo_nsolve.solving.mpecs.branches import descend
 from pyomo_nsolve.tasks.mpec_task import MpecTask
 from tests.solving import market, solve, values, with_marginals
 
@@ -183,8 +183,8 @@ def test_false_stationary_point_is_left():
     m = corner(lambda a, b: (a - 1) ** 2 + b**2)
     task = MpecTask(System(read(m, lambda: None).model("m"), Meter()), 1e-6)
     with np.errstate(all="ignore"):
-        _, linear, is_b_stationary, *_ = descend(task, task.first, Run())
-    assert is_b_stationary and linear.x == approx([1, 0])
+        verdict = descend(*task.opening, Run()).verdict
+    assert verdict.evidence.b_stationary and verdict.at.x == approx([1, 0])
 
 
 @pytest.mark.parametrize(

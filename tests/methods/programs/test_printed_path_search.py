@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from pyomo_nsolve.linalg.kkt import KKTSystem
-from pyomo_nsolve.methods.programs import catalogue
+from pyomo_nsolve.methods.programs import optimality
 from pyomo_nsolve.subproblems.dominance import raised_diagonal
 from tests.programs import program
 
@@ -30,9 +30,9 @@ def test_a_definite_hessian_is_kept_though_it_is_not_dominant():
     ("variant", "falls_back"), [("default", True), ("printed", False), ("monotone", False)]
 )
 def test_only_the_default_goes_on_with_the_exact_hessian(variant, falls_back, monkeypatch):
-    exact, system = [], catalogue.OptimalitySystem
+    exact, system = [], optimality.OptimalitySystem
     monkeypatch.setattr(
-        catalogue, "OptimalitySystem", lambda p, m: exact.append(m is None) or system(p, m)
+        optimality, "OptimalitySystem", lambda p, m: exact.append(m is None) or system(p, m)
     )
     # Downhill from here the slope only steepens, so no modified step reduces the residual.
     model = program(lambda x: x**4 - 50 * x**2, [0.1], lambda x: [])

@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 from scipy.sparse import csr_array
 
-from pyomo_nsolve.methods.programs import catalogue
 from pyomo_nsolve.methods.programs.sqp import SQP_VARIANTS
 from pyomo_nsolve.problems.program import Program, Slopes, Values
+from pyomo_nsolve.solving.named import FOR_PROGRAMS
 from tests.methods.programs.test_programs import TEXTBOOK
 from tests.programs import program
 from tests.solving import solve, values
@@ -70,7 +70,7 @@ def test_an_inconsistent_linearisation_is_made_elastic(capsys):
 
 @pytest.mark.parametrize("method", ["sqp", "path_search", "josephy"])
 def test_the_variant_that_is_named_runs(method, monkeypatch):
-    variants, ran = getattr(catalogue, f"{method.upper()}_VARIANTS"), []
+    variants, ran = FOR_PROGRAMS[method].variants, []
     for name, form in list(variants.items()):
 
         def steps(problem, point, name=name, form=form):

@@ -11,8 +11,8 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 from pytest import approx
 
 from pyomo_nsolve import ModelError
-from pyomo_nsolve.methods.programs import catalogue
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.solving import programs as ladder
 from tests.programs import METHODS, failures, hs71, program
 from tests.solving import solve, values
 
@@ -345,8 +345,9 @@ def test_methods_for_equilibria_are_refused(options, words):
 
 def test_sqp_gets_the_other_starts_too(monkeypatch):
     """At the origin the constraint has no slope, and here the barrier method is of no help."""
-    idle = replace(catalogue.BARRIER, steps=lambda program, point: (yield from ()) or Stop.STALLED)
-    monkeypatch.setattr(catalogue, "BARRIER", idle)
+    idle = replace(ladder.BARRIER, steps=lambda program, point: (yield from ()) or Stop.STALLED)
+    monkeypatch.setattr(ladder, "BRIEF_BARRIER", idle)
+    monkeypatch.setattr(ladder, "PROGRAMS", [r for r in ladder.PROGRAMS if r.name == "restarts"])
     m = program(lambda x, y: x**2 + y**2, [0, 0], lambda x, y: [x**4 + y**4 >= 1])
     solve(m)
     assert m.goal() == approx(1)

@@ -1,0 +1,184 @@
+"""The ladder that `auto` climbs for a program."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from pyomo_nsolve.methods.driver import Method, Steps
+from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
+from pyomo_nsolve.methods.programs.direct import LINEAR, QUADRATIC
+from pyomo_nsolve.methods.programs.optimality import newton
+from pyomo_nsolve.methods.programs.sqp import SQP
+from pyomo_nsolve.model.extension import with_constant_objective
+from pyomo_nsolve.model.system import System
+from pyomo_nsolve.problems.mcp import Point
+from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.problems.program import Program
+from pyomo_nsolve.solving.attempt import Attempt, Trial, attempt
+from pyomo_nsolve.solving.climb import Rung, Search, certificate
+from pyomo_nsolve.solving.rays import nearly_feasible, ray_towards
+from pyomo_nsolve.solving.trials import WARM_BARRIER, on_program
+from pyomo_nsolve.tasks.program_task import InUnits, ProgramTask
+from pyomo_nsolve.tasks.task import Candidate
+from pyomo_nsolve.verdict.approach import LOOSENINGS, judge_limit, loosened, may_lack_duals
+from pyomo_nsolve.verdict.evidence import Violated, measured
+
+MODEST = 1000
+"""Up to so many variables, the costly rungs are tried too."""
+
+CRASH = Method("crash", partial(newton, most=8), patience=2)
+IMPATIENT_BARRIER = replace(BARRIER, steps=partial(barrier, is_impatient=True))
+TIGHT_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-3), iterations=500)
+BRIEF_BARRIER, BRIEF_SQP = replace(BARRIER, iterations=300), replace(SQP, iterations=100)
+ESCAPES = WARM_BARRIER, SQP
+
+Start = Callable[[Search], tuple[InUnits, Point]]
+
+
+def _with_pivots(program: Program, point: Point) -> Steps:
+    with program.kkt.pivoting():
+        return (yield from barrier(program, point))
+
+
+def _at(search: Search, at: Candidate) -> tuple[InUnits, Point]:
+    return search.task.first, search.task.first.point(at)
+
+
+def given(search: Search) -> tuple[InUnits, Point]:
+    return _at(search, search.task.origin)
+
+
+def suggested(search: Search) -> tuple[InUnits, Point]:
+    return search.task.suggested()
+
+
+def best(search: Search) -> tuple[InUnits, Point]:
+    return _at(search, search.best.at)
+
+
+def feasible(search: Search) -> tuple[InUnits, Point]:
+    return _at(search, nearly_feasible(search.task, search.task.start, search.run))
+
+
+def by(method: Method, start: Start) -> Callable[[Search], list[Trial]]:
+    return lambda search: [on_program(method, *start(search), escapes=ESCAPES)]
+
+
+def _restarts(search: Search) -> Iterator[Trial]:
+    for number in range(4):
+        start = Candidate(search.task.random_start(search.run.seed, number))
+        yield on_program(BRIEF_BARRIER, *search.task.rescaled(start), escapes=ESCAPES)
+        yield on_program(
+            (BRIEF_BARRIER, BRIEF_SQP)[number % 2], *_at(search, start), escapes=ESCAPES
+        )
+
+
+def _ray(search: Search) -> Iterator[Attempt]:
+    if (ray := ray_towards(search.task, search.best.at, search.run)) is not None:
+        yield Attempt(Stop.UNBOUNDED, ray)
+
+
+def _feasibility(search: Search) -> Iterator[Attempt]:
+    """An objective that runs away keeps a method from finding that its rows cannot hold."""
+    model = with_constant_objective(search.task.system.model)
+    rows = ProgramTask(System(model, search.task.meter, as_program=True), search.task.tolerance)
+    at, stop = on_program(BRIEF_BARRIER, rows.first, rows.first.point(rows.origin)).drive(
+        search.run
+    )
+    if stop is Stop.LOCALLY_INFEASIBLE:
+        at = search.task.at_values(rows.system.all_variables(at.x))
+        yield Attempt(stop, measured(search.task, at))
+
+
+def without_duals(search: Search, named: Method | None = None) -> Iterator[Attempt]:
+    """The minima of ever less loosened rows, from a feasible point that was refused."""
+    last = search.attempts[-1].verdict if lacks_duals(search) else search.best
+    task, at, approach = search.task, last.at, list[Candidate]()
+    for share in LOOSENINGS:
+        loose = loosened(task, at, share)
+        start = loose.first.point(approach[-1] if approach else at._replace(y=None))
+        method = named or (WARM_BARRIER if approach else BRIEF_BARRIER)
+        trial = on_program(method, loose.first, start, escapes=() if named else ESCAPES)
+        if (found := attempt(trial, loose, search.run)).stop is not Stop.CONVERGED:
+            return
+        approach.append(found.verdict.at)
+    for limit in at, approach[-1]:
+        if (verdict := judge_limit(task, limit, approach)).is_solved:
+            yield Attempt(Stop.CONVERGED, verdict)
+
+
+def lacks_duals(search: Search) -> bool:
+    return len(search.attempts) > 0 and may_lack_duals(search.task, search.attempts[-1].verdict)
+
+
+def _is_linear(search: Search) -> bool:
+    return search.task.is_linear
+
+
+def _is_quadratic(search: Search) -> bool:
+    return search.task.is_convex and not search.task.is_linear
+
+
+def _is_sparse_quadratic(search: Search) -> bool:
+    """PIQP has no supernodes, so is slow where the factors fill in."""
+    if not _is_quadratic(search):
+        return False
+    view, point = given(search)
+    slopes = view.program.slopes(view.program.split(point)[0])
+    return not view.program.kkt.fills_in(view.program.hessian(point), slopes.a)
+
+
+def _is_general(search: Search) -> bool:
+    return not search.task.is_convex
+
+
+def _is_badly_scaled(search: Search) -> bool:
+    return not search.task.is_linear and search.task.is_badly_scaled
+
+
+def _came_near(search: Search) -> bool:
+    """It may only have lacked accuracy."""
+    return search.best.is_feasible and not search.task.first.program.kkt.is_dense
+
+
+def _is_stuck(search: Search) -> bool:
+    is_short = search.best.is_feasible and isinstance(search.best.evidence, Violated)
+    return lacks_duals(search) or (is_short and _is_general(search) and _is_modest(search))
+
+
+def _is_modest(search: Search) -> bool:
+    return len(search.task.start) <= MODEST
+
+
+PROGRAMS = (
+    Rung("crash", by(CRASH, given), lambda s: s.task.is_warm),
+    Rung(
+        "rescaled_qp", by(QUADRATIC, suggested), lambda s: _is_badly_scaled(s) and _is_quadratic(s)
+    ),
+    Rung("rescaled", by(BARRIER, suggested), lambda s: _is_badly_scaled(s) and _is_general(s)),
+    Rung("lp", by(LINEAR, given), _is_linear),
+    Rung("qp", by(QUADRATIC, given), _is_sparse_quadratic),
+    Rung("certificate", certificate, lambda s: s.task.is_convex and len(s.attempts) > 0),
+    Rung("ray", _ray, lambda s: s.task.is_convex and len(s.attempts) > 0),
+    Rung("warm_start", by(WARM_BARRIER, given), lambda s: s.task.is_warm and _is_general(s)),
+    Rung("interior", by(IMPATIENT_BARRIER, given)),
+    Rung("certificate", certificate, lambda s: not s.best.is_feasible),
+    Rung("without_duals", without_duals, lacks_duals),
+    Rung("pivoted", by(replace(BRIEF_BARRIER, steps=_with_pivots), given), _came_near),
+    Rung("sqp", by(BRIEF_SQP, best)),
+    Rung(
+        "feasible_start",
+        by(TIGHT_BARRIER, feasible),
+        lambda s: _is_general(s) and s.task.system.count > 0,
+    ),
+    Rung(
+        "rescaled",
+        by(BRIEF_BARRIER, suggested),
+        lambda s: s.task.is_convex or not _is_badly_scaled(s),
+    ),
+    Rung("sqp_from_start", by(replace(SQP, iterations=300), given), _is_modest),
+    Rung("without_duals", without_duals, _is_stuck),
+    Rung("feasibility", _feasibility, lambda s: s.met(Stop.RUNAWAY) and not s.best.is_feasible),
+    Rung("restarts", _restarts, _is_modest),
+    Rung("ray", _ray, _is_general),
+)

@@ -1,0 +1,103 @@
+"""A method set to work on a stage of an equilibrium, or on a program in some units."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from pyomo_nsolve.linalg.arrays import Vector, largest
+from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
+from pyomo_nsolve.methods.equilibria.finish import finish
+from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
+from pyomo_nsolve.problems.mcp import MCP, Point
+from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.problems.program import Program
+from pyomo_nsolve.solving.attempt import Trial
+from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+from pyomo_nsolve.tasks.program_task import InUnits
+from pyomo_nsolve.tasks.task import Candidate
+from pyomo_nsolve.transforms.numeraire import vanishing_prices, with_numeraires
+from pyomo_nsolve.transforms.stage import Stage
+from pyomo_nsolve.verdict.evidence import Better, Verdict
+
+WARM_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-5, is_warm=True))
+
+PLUNGE = 1e9
+"""An objective that has fallen to so many times its start is running away, wherever x is."""
+
+Escape = Callable[[Better], Iterable[Trial]]
+"""The trials that leave a saddle."""
+
+
+def on_stage(
+    method: Method, stage: Stage, task: EquilibriumTask, escape: Escape | None = None
+) -> Trial:
+    """By default it escapes by the same method, from the better point."""
+
+    def driven(run: Run) -> tuple[Candidate, Stop]:
+        result = finish(method, stage, run)
+        return Candidate(stage.outward(result.point.x)), result.stop
+
+    def stages(x: Vector) -> Iterator[Stage]:
+        if not isinstance(stage.problem, MCP):
+            yield task.residuals(x).rescaled()
+            return
+        whole, here = task.whole_stage(task.start), task.whole_stage(x).start
+        with task.meter.counting_jacobians(not method.spares_jacobians):
+            prices = vanishing_prices(whole, here)
+        if prices is None:
+            yield task.stage(x).rescaled()
+        else:
+            yield from (held.scaled for held in with_numeraires(whole, here, prices))
+
+    def onward(refused: Verdict) -> Iterable[Trial]:
+        if not isinstance(better := refused.evidence, Better):
+            return (on_stage(method, other, task) for other in stages(refused.at.x))
+        return (
+            escape(better)
+            if escape
+            else [on_stage(method, task.stage(better.point.x).scaled, task)]
+        )
+
+    return Trial(method, driven, onward)
+
+
+def _within(horizon: float, method: Method, program: Program, point: Point) -> Steps:
+    inner = method.steps(program, point)
+    try:
+        while largest(program.split(point)[0]) <= horizon:
+            point, note, gains = next(inner)
+            yield Step(point, note, gains)
+    except StopIteration as end:
+        return end.value
+    return Stop.RUNAWAY
+
+
+def _driven(method: Method, view: InUnits, start: Point, run: Run) -> tuple[Candidate, Stop]:
+    """The point that tells most about how the method ended, and why it did."""
+    program, watched = view.program, replace(method, steps=partial(_within, view.horizon, method))
+    result = drive(watched, program, start, run)
+    if result.converged or result.stop is Stop.LOCALLY_INFEASIBLE:
+        return view.candidate(result.point if result.converged else result.last), result.stop
+    if result.stop is not Stop.TIME_LIMIT and result.last.is_defined:
+        x, first = program.split(result.last)[0], program.split(start)[0]
+        has_plunged = program.values(x).f < -PLUNGE * max(1.0, abs(program.values(first).f))
+        if has_plunged or largest(x) > view.horizon:
+            return view.candidate(result.last), Stop.RUNAWAY
+    return view.candidate(
+        result.point
+    ), Stop.STALLED if result.stop is Stop.RUNAWAY else result.stop
+
+
+def on_program(
+    method: Method, view: InUnits, start: Point, *, escapes: tuple[Method, ...] = ()
+) -> Trial:
+    """Without `escapes` it stays at a saddle."""
+
+    def onward(refused: Verdict) -> Iterator[Trial]:
+        if isinstance(better := refused.evidence, Better):
+            yield from (on_program(m, *view.task.rescaled(better.point)) for m in escapes)
+        else:
+            warm = WARM_BARRIER if method.name == BARRIER.name else method
+            yield on_program(warm, *view.task.rescaled(refused.at))
+
+    return Trial(method, partial(_driven, method, view, start), onward)

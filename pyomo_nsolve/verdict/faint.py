@@ -1,0 +1,57 @@
+"""The terms of a witness that are not 0, and yet hardly count in their operations."""
+
+import numpy as np
+
+from pyomo_nsolve.expressions.graph import SUM
+from pyomo_nsolve.linalg.arrays import Mask, Vector, stacked
+from pyomo_nsolve.verdict.checker import THETA, UNDERFLOW, Checker, Witness
+
+HIDDEN = 1e3 * THETA
+"""A term below this share of its operation's terms is faint."""
+
+DIGITS = 1e-6
+"""So is one that the rows' error leaves with fewer digits than this."""
+
+CANCELLED = THETA ** (1 / 3)
+"""So is a sum that cancels to this share, since what it hides can be of second or third order."""
+
+
+def shares(checker: Checker, witness: Witness) -> Vector:
+    """Of each edge, node, constant and bound; and in a program, of each part of each adjoint.
+
+    An underflow has the share 0.
+    """
+    system, (values, sizes), adjoints = checker.system, witness.nodes, witness.adjoints
+    graph, outputs, s = system.function.graph, system.function.outputs, system.model.statements
+    parent, k, bodies = graph.parents, system.conditions, sizes[outputs[: system.count]]
+    terms = [witness.slopes * values[graph.children], values, graph.offsets]
+    terms += [s.lower, s.upper, s.offset[k]]
+    wholes = [sizes[parent], sizes, sizes, bodies, bodies, sizes[outputs[system.force_row[k]]]]
+    if len(adjoints.values):
+        terms += [adjoints.values[parent] * witness.slopes, stacked(witness.at.y, [1.0])]
+        wholes += [adjoints.sizes[graph.children], adjoints.sizes[outputs]]
+    size = np.abs(np.concatenate(terms))
+    return np.where(size < UNDERFLOW, 0.0, size / np.concatenate(wholes))
+
+
+def faint_terms(checker: Checker, witness: Witness, hidden: float) -> Mask:
+    """Among the `shares`. The value of an objective enters no condition, but its slopes do."""
+    system, values, adjoints = checker.system, witness.nodes.values, witness.adjoints.values
+    graph, live, s = system.function.graph, system.function.live, system.model.statements
+    parent, k, is_zero = graph.parents, system.conditions, values[graph.children] == 0
+    is_sum = (graph.codes == SUM) & (graph.counts > 0)
+    is_curved = np.array([*(bool(op.curvatures) for op in graph.operators), False])[graph.codes]
+    bends = is_curved[parent] & live
+    is_curved[parent[is_zero]] = False
+    is_term = np.where(is_sum[parent], graph.weights != 0, is_curved[parent] & live) & ~is_zero
+    limits = [hidden * is_term, CANCELLED * (is_sum & (graph.uses > 0) & (values != 0))]
+    exist = [is_sum & (graph.offsets != 0), s.lower != 0, s.upper != 0, s.offset[k] != 0]
+    if len(adjoints):
+        exist.append((adjoints[parent] != 0) & live & ((witness.slopes != 0) | is_term))
+        exist.append(stacked(witness.at.y, [1.0]) != 0)
+    faint = shares(checker, witness) < stacked(*limits, hidden * np.concatenate(exist))
+    if system.has_objective and (forward := faint[: len(parent) + 2 * graph.size]).any():
+        bends &= adjoints[parent] != 0 if len(adjoints) else False
+        matters = graph.below(stacked(system.function.outputs[:-1], graph.children[bends]))
+        forward &= stacked(matters[parent] | bends, matters, matters)
+    return faint
