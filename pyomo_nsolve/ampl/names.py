@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pyomo_nsolve.ampl.header import Header
-from pyomo_nsolve.options.path import decoded
+from pyomo_nsolve.files import decoded
 
 
 class Names:

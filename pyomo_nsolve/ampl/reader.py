@@ -17,10 +17,10 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import Graph
 from pyomo_nsolve.expressions.products import with_balanced_products
+from pyomo_nsolve.files import BYTE_ORDER_MARKS, decoded
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import NONE, Model, Objective, Sizes, Statements, Variables
 from pyomo_nsolve.model.signed_zeros import with_signed_zeros
-from pyomo_nsolve.options.path import BYTE_ORDER_MARKS, decoded
 
 _HEADER = re.compile(rb"(?:[^\n]*\n){10}")
 

@@ -1,10 +1,11 @@
 """PATH's options and option files, so that what was written for it runs with nsolve."""
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from pyomo_nsolve.files import decoded
 
 TRANSLATED = {
     "convergence_tolerance": "tolerance",
@@ -38,7 +39,6 @@ NAMES = *TRANSLATED, *_WITHOUT_MEANING, *_OF_DRIVER
 LARGEST_FILE = 2**20
 
 _WORD = r"""(?:"[^"]*"|'[^']*'|[^\s=;#"'][^\s=;]*)"""
-BYTE_ORDER_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 _FORTRAN_NUMBER = re.compile(r"([-+]?[\d.]+)[dD]([-+]?\d+)")
 
 
@@ -76,16 +76,6 @@ def from_path(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         else:
             ignored.append(name)
     return translated | own, ignored
-
-
-def decoded(data: bytes) -> str:
-    """Text as editors save it: UTF-8 or UTF-16 with any byte-order mark, or else Windows' own."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def _value(word: str) -> str:

@@ -15,8 +15,8 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.files import BYTE_ORDER_MARKS, decoded
 from pyomo_nsolve.frontend.plugin.registration import register
-from pyomo_nsolve.options.path import BYTE_ORDER_MARKS, decoded
 
 BUILDERS = "build", "build_model", "create_model", "pyomo_create_model"
 _MODULE = "__nsolve_model__"

@@ -89,3 +89,20 @@ def test_cross_entropy_gives_the_geometric_mean_around_a_circuit(unit):
 def test_a_payment_that_never_returns_cannot_be_balanced(tmp_path):
     with pytest.warns(UserWarning), pytest.raises(ValueError, match="'A' pays to 'C' never"):
         read(tmp_path, ",A,B,C\nA,,1\nB,1\nC,1\n").balanced()
+
+
+@pytest.mark.parametrize("unit", [1, 0.01])
+@pytest.mark.parametrize("side", ["sales", "costs"])
+def test_an_account_with_one_side_rounded_away_becomes_0(unit, side):
+    cells = np.array([[0, 400, 0], [400, 0, 0], [1, 0, 0]]) * unit
+    with pytest.warns(UserWarning, match="do not balance"):
+        sam = read_sam(pd.DataFrame(cells if side == "sales" else cells.T, NAMES, NAMES))
+    with pytest.warns(UserWarning, match="they become 0: from '(Café' to 'C|C' to 'Café)'"):
+        balanced = sam.balanced()
+    assert not balanced.imbalances and balanced.total("C") == 0
+    assert balanced["B", "Café"] == pytest.approx(400 * unit)
+
+
+def test_a_payment_larger_than_rounding_is_not_dropped(tmp_path):
+    with pytest.warns(UserWarning), pytest.raises(ValueError, match="'A' pays to 'C' never"):
+        read(tmp_path, ",A,B,C\nA,,9000\nB,9000\nC,5\n").balanced()
