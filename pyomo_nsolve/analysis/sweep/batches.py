@@ -40,6 +40,11 @@ class Batch(NamedTuple):
     anchor: Solution | None
 
 
+def _has_closed(executor: Any) -> bool:
+    """A Dask client that closes may leave its futures pending for ever."""
+    return getattr(getattr(executor, "_client", None), "status", None) == "closed"
+
+
 class Batches:
     def __init__(self, study: Study, points: Vector, advance: Callable[[], Any]) -> None:
         self._study, self._points, self._advance = study, points, advance
@@ -97,7 +102,7 @@ class Batches:
         elif not isinstance(executor, ThreadPoolExecutor):
             lost = self._on_new_processes(executor, [batch for batch, _ in lost])
         for batch, error in lost:
-            message = f"Its worker was lost, and so was a second: {type(error).__name__}: {error}"
+            message = f"The executor did not return it, in two tries: {error!r}"
             for k in range(len(batch.points)):
                 self._keep(batch.first + k, Row("lost", message))
 
@@ -138,7 +143,7 @@ class Batches:
         for batch in batches:
             try:
                 future = executor.submit(solve_batch, shared, batch.points, batch.anchor)
-            except BrokenExecutor as error:
+            except Exception as error:  # Each kind of executor has its own, once it has closed.
                 lost.append((batch, error))
                 continue
             self._running[future] = batch
@@ -146,8 +151,13 @@ class Batches:
             while not done.empty():
                 collect(done.get())
         while self._running:
-            with suppress(Empty):  # A wait without end cannot be interrupted on Windows.
+            try:  # A wait without end cannot be interrupted on Windows.
                 collect(done.get(timeout=0.25))
+            except Empty:
+                if _has_closed(executor) and done.empty():
+                    closed = ConnectionError("The Dask client has closed.")
+                    lost += [(batch, closed) for batch in self._running.values()]
+                    self._running.clear()
         return lost
 
     def _take(self, future: Future[Any]) -> int:

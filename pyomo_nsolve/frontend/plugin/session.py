@@ -157,7 +157,7 @@ def _exported_duals(block: Any, reading: Reading, count: int) -> Vector | None:
 def options_for_many(given: Mapping[str, Any] | None) -> Options:
     """For a function that solves many times, and changes nothing."""
     options = Options.parse(given or {})
-    for name in "report", "load_best_point":
+    for name in "report", "logfile", "load_best_point":
         if getattr(options, name):
             raise ValueError(f"Option '{name}' is for one solve, and has no use here.")
     return options

@@ -28,6 +28,20 @@ from pyomo_nsolve.model.model import NONE
 _OWN_COLUMNS = "scenario", "status", "regime", "change", "message"
 
 
+def _heading(item: Any) -> str:
+    return f"{item.name} ({item.ctype.__name__})" if item.name in _OWN_COLUMNS else str(item.name)
+
+
+def _refuse_shared_headings(items: list[Any]) -> None:
+    first: dict[str, Any] = {}
+    for item in items:
+        earlier = first.setdefault(_heading(item), item)
+        if id(earlier) not in keys_of(item):
+            raise ValueError(
+                f"Two columns would be named '{_heading(item)}'. Give the output another name."
+            )
+
+
 class Sweep:
     """A table with a row for each scenario, in the order given.
 
@@ -47,8 +61,7 @@ class Sweep:
         self._name_of: dict[Any, str] = {}
         self._columns = {"scenario": own.pop("scenario")}
         for item, column in zip(self._components, np.ascontiguousarray(numbers.T)):
-            name = str(item.name)
-            name += f" ({item.ctype.__name__})" * (name in _OWN_COLUMNS)
+            name = _heading(item)
             self._name_of |= dict.fromkeys(keys_of(item)[1:], name)
             self._columns[name] = column
         self._columns |= own
@@ -111,7 +124,7 @@ def sweep(
         options: The solver's options. `time_limit` applies to each scenario.
         progress: Whether to show a progress bar. By default, if the sweep takes over a second.
 
-    After an interrupt it warns, and returns the table with the rows that were finished.
+    After an interrupt, or if the executor goes away, it warns and returns the finished rows.
     """
     settings = options_for_many(options)
     if executor is not None and not hasattr(executor, "submit"):
@@ -126,6 +139,7 @@ def sweep(
             outputs = [variable for variable in reading.variables if not variable.fixed]
             outputs += model.component_data_objects(Objective, active=True)
         recorded = Outputs(model, reading, written, given.parameters, outputs)
+    _refuse_shared_headings(given.parameters + recorded.components)
     for whole in unused(varied, given.parameters, recorded.formulas):
         warnings.warn(
             f"What the scenarios set of '{whole.name}' occurs nowhere in the model, so it has no "
@@ -141,6 +155,9 @@ def sweep(
     rows = batches.rows
     if missing := sum(row is NOT_RUN for row in rows):
         words = f"The sweep was interrupted: {missing:,} of {len(rows):,} scenarios were not run."
+        warnings.warn(words, stacklevel=2)
+    if lost := [row for row in rows if row.status == "lost"]:
+        words = f"{len(lost):,} of {len(rows):,} scenarios were lost. {lost[0].message}"
         warnings.warn(words, stacklevel=2)
     return _table(given, varied, recorded, rows)
 

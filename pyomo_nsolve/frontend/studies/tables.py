@@ -7,6 +7,8 @@ from numbers import Real
 from os import PathLike
 from typing import Any
 
+from pyomo_nsolve.files import replacing
+
 Columns = Mapping[str, Sequence[Any] | Any]
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_LETTERS = 20, 10, 40
@@ -22,7 +24,7 @@ def _cell(value: Any) -> Any:
 
 
 def write_csv(path: str | PathLike[str], columns: Columns) -> None:
-    with open(path, "w", newline="", encoding="utf-8") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         # All text is quoted, so that no other separator can start a cell within it.
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(map(_cell, columns))

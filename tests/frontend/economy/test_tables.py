@@ -144,6 +144,7 @@ def test_an_account_that_sounds_like_a_total_stays(name):
     "values",
     [
         1 - np.eye(3),
+        [[0, 0, 20, 40], [0, 0, 0, 0], [40, 0, 0, 0], [20, 0, 20, 0]],
         # The third sector is the sum of the first two.
         [[0, 0, 0, 0, 9], [0, 0, 0, 0, 7], [0, 0, 0, 0, 16], [9, 7, 16, 0, 0], [0, 0, 0, 32, 0]],
     ],
@@ -273,7 +274,7 @@ def test_accounts_with_numbers_for_names():
                 "Unit",
                 "Value",
             ],
-            *([2019, b, f"c{b}", a, f"c{a}", "EUR", v] for a, b, v in PAYMENTS),
+            *([2019, f"The {b}", b, f"The {a}", a, "EUR", v] for a, b, v in PAYMENTS),
         ],
         [*PAYMENTS, *([name, "all", sum(row)] for name, row in zip(NAMES, CELLS))],
     ],
@@ -307,8 +308,14 @@ def test_a_range_chooses_one_of_two_tables():
 
 @pytest.mark.parametrize(
     ("other", "separator", "value"),
-    [("2,5", ";", 1200), ("2.5", ";", 1.2), ("1.000.000", "\t", 1200), ("0.500", ";", 1.2)]
-    + [("2", ",", 1.2), ("2,5", ",", 1200)],
+    [
+        ("2,5", ";", 1200),
+        ("2.5", ";", 1.2),
+        ("1.000.000", "\t", 1200),
+        ("0.500", ";", 1.2),
+        ("2", ",", 1.2),
+        ("2,5", ",", 1200),
+    ],
 )
 def test_the_rest_of_the_table_shows_the_decimal_mark(other, separator, value):
     rows = [["", "a", "b"], ["a", other, "1.200"], ["b", "1.200", ""]]
@@ -441,5 +448,5 @@ def test_any_damage_gives_a_matrix_or_a_refusal(seed):
                 assert np.isfinite(numbers(read_sam("fuzzed"))).all()
             except ValueError as error:
                 refusals.append(str(error))
-    causes = "name", "cell", "quote", "twice", "account", "workbook", "amounts", "decimal"
+    causes = "name", "cell", "quote", "twice", "account", "workbook", "amount", "decimal"
     assert refusals and [r for r in refusals if not any(word in r for word in causes)] == []

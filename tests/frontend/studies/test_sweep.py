@@ -4,6 +4,7 @@ import csv
 import multiprocessing
 import os
 import signal
+import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -264,6 +265,9 @@ def test_a_param_may_have_its_values_from_the_scenarios_alone():
         ([{}], {"outputs": ["goods"]}, "no value or dual"),
         ([{}], {"outputs": [market().price]}, "not part of model"),
         ([{}], {"options": {"load_best_point": True}}, "for one solve"),
+        ([{}], {"options": {"logfile": "run.log"}}, "for one solve"),
+        ([{"cost": 1}], {"outputs": {"cost": 3}}, "Two columns would be named 'cost'"),
+        ([{}], {"outputs": {1: 3, "1": 4}}, "Two columns would be named"),
     ],
 )
 def test_bad_input_is_refused_by_name(scenarios, keywords, words):
@@ -364,7 +368,7 @@ def test_a_killed_process_loses_no_row(tmp_path):
 
 
 def test_a_scenario_that_kills_every_worker_costs_only_its_batch(tmp_path):
-    with ProcessPoolExecutor(2) as executor:
+    with ProcessPoolExecutor(2) as executor, pytest.warns(UserWarning, match="3 of 16 .* lost"):
         table = sweep(deadly(tmp_path / "killed", True), {"p": range(16)}, executor=executor)
     assert list(np.flatnonzero(table["status"] != "solved")) == [5, 6, 7]
     assert table["status"][6] == "lost" and "BrokenProcessPool" in table["message"][6]
@@ -383,6 +387,45 @@ def test_dask_gives_the_same_table_also_when_a_worker_is_killed(study, tmp_path)
         m, scenarios = deadly(tmp_path / "killed"), {"p": range(16)}
         assert_same(sweep(m, scenarios), sweep(m, scenarios, executor=client))
     assert (tmp_path / "killed").exists()
+
+
+def assert_some_rows_are_lost(m, executor):
+    with pytest.warns(UserWarning, match="scenarios were lost"):
+        table = sweep(m, {"p": range(16)}, executor=executor)
+    assert set(table["status"]) == {"solved", "lost"} and list(table["x"][:4]) == [0, 1, 2, 3]
+
+
+def test_an_executor_that_shuts_down_leaves_its_finished_rows():
+    class Expiring(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            self.shutdown()
+            return future
+
+    assert_some_rows_are_lost(with_callback(lambda p: None), Expiring(1))
+
+
+def test_a_dask_client_that_closes_leaves_its_finished_rows():
+    from distributed import Client, LocalCluster
+
+    class Expiring(Client):
+        """Only the first batch finds a worker, and it closes while the others wait."""
+
+        def submit(self, function, *arguments, **keywords):
+            if function is not bytes and arguments[1][0] > 1:
+                return super().submit(function, *arguments, resources={"absent": 1}, **keywords)
+            future = super().submit(function, *arguments, **keywords)
+            if function is not bytes:
+                future.result()
+                threading.Timer(1, self.close).start()
+            return future
+
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, processes=False, **local) as cluster,
+        Expiring(cluster) as client,
+    ):
+        assert_some_rows_are_lost(with_callback(lambda p: None), client)
 
 
 @pytest.mark.parametrize("threads", [0, 1])

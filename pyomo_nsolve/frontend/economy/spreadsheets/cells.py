@@ -83,7 +83,7 @@ def cleaned(value: Any) -> Cell:
         except OverflowError:
             return math.inf
     text = "" if value is None else " ".join(str(value).split())
-    return _GUARDED.sub("", unicodedata.normalize("NFC", text.strip("\ufeff\u200b")))
+    return _GUARDED.sub("", unicodedata.normalize("NFC", text.strip("\0\ufeff\u200b")))
 
 
 def filled(entries: Entries) -> Rows:
@@ -105,7 +105,7 @@ def label(cell: Cell) -> str:
 
 
 def key(cell: Cell) -> str:
-    return label(cell).casefold()
+    return unicodedata.normalize("NFKC", label(cell)).casefold()
 
 
 def quoted(cell: Cell) -> str:

@@ -16,7 +16,7 @@ from pyomo_nsolve.frontend.economy.spreadsheets.cells import (
     label,
     quoted,
 )
-from pyomo_nsolve.frontend.economy.spreadsheets.numerals import is_word
+from pyomo_nsolve.frontend.economy.spreadsheets.numerals import as_number, is_word
 from pyomo_nsolve.frontend.economy.spreadsheets.totals import is_named_total
 
 WIDEST = 16
@@ -100,22 +100,11 @@ def _is_payer_first(header: dict[int, str | float], pairs: list[Pair]) -> bool:
     return bool(_PAYS.search(first)) and not _PAYS.search(second)
 
 
-def _naming(records: Rows, pairs: list[Pair]) -> list[Pair]:
-    """One pair, if it tells all accounts apart, as codes beside descriptions do."""
-
-    def count(chosen: list[Pair]) -> int:
-        sides = list(zip(*chosen))
-        return len({tuple(key(r.get(j, "")) for j in s) for r in records.values() for s in sides})
-
-    alone = [pair for pair in pairs if count([pair]) == count(pairs)]
-    return alone[:1] or pairs
-
-
 def _table(rows: Rows, pairs: list[Pair], amounts: list[int]) -> Table:
     head = _header(rows, pairs, amounts)
     below = {i: row for i, row in rows.items() if i > head}
     records = {i: row for i, row in below.items() if all(j in row for j in pairs[-1])}
-    amount, pairs = _amount(records, pairs, amounts, head), _naming(records, pairs)
+    amount = _amount(records, pairs, amounts, head)
     _refuse_nameless(below, records, pairs[-1], amount)
     sides = list(zip(*pairs))[:: -1 if _is_payer_first(rows.get(head, {}), pairs) else 1]
     lines: dict[tuple[str, ...], Line] = {}
@@ -124,7 +113,7 @@ def _table(rows: Rows, pairs: list[Pair], amounts: list[int]) -> Table:
 
     def line(i: int, side: tuple[int, ...]) -> Line:
         path = tuple(label(records[i][j]) for j in side if j in records[i])
-        return lines.setdefault(tuple(map(key, path)), Line(len(lines), path, (i, side[-1])))
+        return lines.setdefault(tuple(map(key, path)), Line(len(lines), path, (i, side[-1]), path))
 
     receivers = [line(i, sides[0]) for i in records]
     for (i, row), receiver in zip(records.items(), receivers):
@@ -142,7 +131,8 @@ def _table(rows: Rows, pairs: list[Pair], amounts: list[int]) -> Table:
 def _refuse_nameless(below: Rows, records: Rows, pair: Pair, amount: int) -> None:
     for i, row in below.items():
         is_total = any(is_named_total(label(row.get(j, ""))) for j in pair)
-        if i not in records and not is_word(row.get(amount, "none")) and not is_total:
+        has_amount = any(as_number(row.get(amount, 0.0), mark) for mark in ".,")
+        if i not in records and has_amount and not is_total:
             missing = next(j for j in pair if j not in row)
             raise ValueError(
                 f"the amount in {address(i, amount)} has no account in {address(i, missing)}."

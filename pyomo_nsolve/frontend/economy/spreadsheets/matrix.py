@@ -55,13 +55,15 @@ class _Side(NamedTuple):
 def matrix(table: Table, decimal: str | None, separator: str) -> Matrix:
     rows, columns = _sides(table)
     keys = [each for each in rows.named if each in columns.named]
+    if not keys:
+        raise ValueError("no row has the same group and name as a column.")
     if len(keys) > MOST_ACCOUNTS + 1:
         raise ValueError(f"there are more than {MOST_ACCOUNTS:,} accounts, which is the limit.")
     decimal = decimal or _decimal_mark(table, keys, rows, columns, separator)
     read = lru_cache(2**16)(partial(as_number, decimal=decimal))
     down, across = (_lines(rows, columns, keys, read), _lines(columns, rows, keys, read))
     where = {line.place: k for k, line in enumerate(across)}
-    numbers = np.array([_numbers(rows, line, where, read) for line in down]).reshape(len(keys), -1)
+    numbers = np.array([_numbers(rows, line, where, read) for line in down])
     kept = _accounts(np.nan_to_num(numbers), rows, columns, down, across)
     if not kept:
         raise ValueError("there are only totals, and no accounts.")

@@ -13,8 +13,8 @@ LARGEST = 1e100
 DIGITS = 15
 """The significant digits that a spreadsheet keeps."""
 
-_NOTHING = re.compile(r"[-–—.…]*|(?i:eps)")
-_DECORATION = re.compile(r"[$€£¥₹₱]")
+_NOTHING = re.compile(r"[-—.…]*|(?i:eps)")
+_PLAINLY = str.maketrans("−–．，－", "--.,-", "$€£¥₹₱")
 _NEGATIVE = re.compile(r"^\(([^()]+)\)$|^([^-]+)-$")
 _NUMBER = {
     decimal: re.compile(
@@ -34,10 +34,10 @@ def as_number(cell: Cell, decimal: str) -> float | None:
         return cell if abs(cell) < LARGEST else None
     if len(cell) > _LONGEST:
         return None
-    if _NOTHING.fullmatch(text := _DECORATION.sub("", cell).strip()):
+    if _NOTHING.fullmatch(text := cell.translate(_PLAINLY).strip()):
         return 0.0
-    if text[0] in "−–(" or text[-1] == "-":
-        text = _NEGATIVE.sub(r"-\1\2", text.replace("−", "-").replace("–", "-")).strip()
+    if text[0] == "(" or text[-1] == "-":
+        text = _NEGATIVE.sub(r"-\1\2", text).strip()
     if not (found := _NUMBER[decimal].fullmatch(text)) or not (found[2] or found[3]):
         return None
     sign, whole, fraction, exponent = found.groups("")

@@ -56,6 +56,6 @@ def _why_none(given: list[Sheet]) -> str:
     seen = " and ".join(f"{quoted(fullest.rows[i][j])} in {address(i, j)}" for i, j in corners)
     return (
         f"no row of names matches a column of names: it has, for example, {seen}. Each account "
-        "needs the same name above its column and beside its row, or else each payment a line "
+        "needs the same name above its column and left of its row, or else each payment a line "
         f"with its receiver, payer and amount. {fullest.suspicion}".rstrip()
     )

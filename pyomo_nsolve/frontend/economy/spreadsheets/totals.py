@@ -73,7 +73,7 @@ def fit(line: Vector, sums: Vector, errors: Vector, is_likely: bool = False) -> 
     is_rounding = gaps[~is_off].sum() <= COARSEST * sizes[~is_off].sum()
     if is_rounding and not is_off.any():
         return Fit.EXACT
-    is_mostly = is_rounding and len(line) > 4 and (~is_off[sizes > 0]).mean() >= MOSTLY
+    is_mostly = is_rounding and len(line) > 4 and (~is_off[(sizes > 0) | is_off]).mean() >= MOSTLY
     is_near = is_likely and gaps.sum() <= STALE * sizes.sum()
     return Fit.ROUGH if is_mostly or is_near else Fit.NONE
 
@@ -141,8 +141,19 @@ def _without_subtotals(
     return kept
 
 
+def _is_balanced(cells: Vector) -> bool:
+    return bool(np.abs(cells.sum(axis=1) - cells.sum(axis=0)).sum() <= NOISE * np.abs(cells).sum())
+
+
 def accounts_among(cells: Vector, names: Sequence[str]) -> Indices:
-    """Those that are neither totals nor checks.
+    """Those that are neither totals nor checks. No balance depends on such lines."""
+    kept = _without_sums(cells, names)
+    is_needed = _is_balanced(cells) and not _is_balanced(cells[np.ix_(kept, kept)])
+    return np.arange(len(names)) if is_needed else kept
+
+
+def _without_sums(cells: Vector, names: Sequence[str]) -> Indices:
+    """Without the grand total, the checks after it, and subtotals.
 
     An account can equal the sum of its neighbours by chance. So a subtotal must also sound like
     one, or be missing from the grand total.
