@@ -62,6 +62,10 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
 
 
 def discard(path: Path) -> None:
-    """Removes an earlier run's output. A link stays, and a device is left alone."""
+    """Removes an earlier run's output, unless it is read-only. Links and devices stay."""
     if os.path.isfile(path):
-        os.remove(os.path.realpath(path))
+        path.open("ab").close()
+        try:
+            os.remove(os.path.realpath(path))
+        except PermissionError:  # Its folder is read-only.
+            os.truncate(path, 0)

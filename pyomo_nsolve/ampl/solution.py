@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_nsolve.ampl.header import Header
 from pyomo_nsolve.ampl.reader import Point
+from pyomo_nsolve.files import write_whole
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.version import __version__
@@ -48,8 +49,7 @@ class Solution:
     objective: int | None = None
 
     def write(self, path: Path) -> None:
-        text = "\n".join(map(str, self._lines())) + "\n"
-        path.write_text(text, encoding="utf-8", errors="backslashreplace")
+        write_whole(path, "\n".join(map(str, self._lines())) + "\n")
 
     def _lines(self) -> Iterator[object]:
         header, point = self.header, self.point

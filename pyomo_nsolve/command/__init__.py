@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyomo_nsolve.command.arguments import HELP, Exit, Request, UsageError, parse
+from pyomo_nsolve.command.outputs import check_outputs, discard_earlier
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.version import __version__
 
@@ -21,6 +22,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _serve(request: Request) -> Exit:
+    solves = request.file is not None and not request.checks
+    if solves:
+        discard_earlier(request)
+    if request.faults:
+        raise request.faults[0]
+    if solves:
+        check_outputs(request)
     if request.shows_help:
         print(HELP)
         return Exit.SUCCESS
@@ -51,7 +59,7 @@ def _guarded(arguments: Sequence[str]) -> Exit:
         _complain(error)
         return Exit.USAGE
     except BrokenPipeError:
-        raise
+        return Exit.BROKEN_PIPE
     except OSError as error:
         _complain(f"{error.filename}: {error.strerror}." if error.filename else error)
         return Exit.USAGE
@@ -60,19 +68,29 @@ def _guarded(arguments: Sequence[str]) -> Exit:
         return Exit.REFUSED
 
 
+def _flushed(code: Exit, for_ampl: bool) -> Exit:
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would flush once more on its way out, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return Exit.BROKEN_PIPE
+        if not for_ampl:  # AMPL has its answer, and only the log is lost.
+            _complain(f"The output cannot be written: {error.strerror}.")
+            return Exit.USAGE
+    return code
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the console.
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            code = _guarded(sys.argv[1:] if arguments is None else arguments)
-        sys.stdout.flush()
+            code = _guarded(arguments)
     except KeyboardInterrupt:
         _complain("interrupted.")
         code = Exit.INTERRUPTED
-    except BrokenPipeError:
-        # Python would flush once more on its way out, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = Exit.BROKEN_PIPE
-    return int(code)
+    return int(_flushed(code, "-AMPL" in arguments))

@@ -4,6 +4,7 @@ import enum
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -94,10 +95,20 @@ class Request:
     relaxes: bool = False
     layers: list[dict[str, str]] = field(default_factory=list)
     """The solver's options: those of the environment, then those of the command line."""
+    faults: list[UsageError] = field(default_factory=list)
+    """What follows a wrong argument is read too, since it may name an earlier run's output."""
 
     @property
     def is_script(self) -> bool:
         return self.file is not None and self.file.suffix.lower() == ".py"
+
+    @property
+    def solution(self) -> Path | None:
+        """The `.sol` file, if one is to be written."""
+        is_wanted = self.saves or self.for_ampl or self.wants(Wanted.FILE)
+        if not is_wanted or self.is_script or self.checks or self.file is None:
+            return None
+        return self.file.with_suffix(".sol")
 
     def wants(self, bit: Wanted) -> bool:
         return self.wanted is not None and bit in self.wanted
@@ -121,22 +132,33 @@ def _whole(name: str, value: str, most: int | None = None) -> int:
     return int(value)
 
 
-def _add_layer(request: Request, text: str, origin: str = "") -> None:
-    """`version` is the one keyword of AMPL's that takes no value."""
+@contextmanager
+def _noting_faults(request: Request, origin: str = "") -> Iterator[None]:
     try:
-        layer = dict(settings(text, flags=("version",)))
-    except ValueError as error:
-        raise UsageError(f"{origin}{error}") from None
+        yield
+    except (UsageError, ValueError) as error:
+        request.faults.append(UsageError(f"{origin}{error}"))
+
+
+def _add_layer(request: Request, words: list[str], origin: str = "") -> None:
+    """`version` is the one keyword of AMPL's that takes no value."""
+    layer: dict[str, str] = {}
+    for word in words:
+        with suppress(ValueError):
+            layer |= settings(word)  # All that is known, if they make no sense together.
+    with _noting_faults(request, origin):
+        layer = dict(settings(" ".join(words), flags=("version",)))
+    request.layers.append(layer)
     if layer.get("version") == "":
         request.shows_version = True
         del layer["version"]
-    if "wantsol" in layer:
-        request.wanted = Wanted(_whole("wantsol", layer.pop("wantsol"), 15))
-    if "objno" in layer:
-        request.objective = _whole("objno", layer.pop("objno"))
-    if "relax" in layer:
-        request.relaxes = bool(_whole("relax", layer.pop("relax"), 1))
-    request.layers.append(layer)
+    with _noting_faults(request):
+        if "wantsol" in layer:
+            request.wanted = Wanted(_whole("wantsol", layer.pop("wantsol"), 15))
+        if "objno" in layer:
+            request.objective = _whole("objno", layer.pop("objno"))
+        if "relax" in layer:
+            request.relaxes = bool(_whole("relax", layer.pop("relax"), 1))
 
 
 def _quoted(word: str) -> str:
@@ -155,30 +177,31 @@ def _without_flags(request: Request, arguments: Sequence[str]) -> Iterator[str]:
         elif word == "-e":  # AMPL's "do not echo the options", which nsolve never does.
             continue
         elif re.match(r"-[-A-Za-z]", word):
-            raise UsageError(
-                f"There is no flag {word[:60]}. Write an option as name=value, and see "
-                "nsolve --help."
-            )
+            advice = "Write an option as name=value, and see nsolve --help."
+            request.faults.append(UsageError(f"There is no flag {word[:60]}. {advice}"))
         else:
             yield word
 
 
-def _existing(*names: str) -> Path:
+def _existing(request: Request, *names: str) -> Path:
     for name in names:
         if os.path.isfile(name):
             return Path(name)
-    raise UsageError(f"There is no file {' or '.join(map(repr, names))}.")
+    request.faults.append(UsageError(f"There is no file {' or '.join(map(repr, names))}."))
+    return Path(names[0])
 
 
 def _add_files(request: Request, words: list[str]) -> None:
     """Takes them off the front of the words."""
     name = words.pop(0)
     if script := re.fullmatch(r"(?i)(.*\.py)(?::(\w+))?", name):
-        request.file, request.model_name = _existing(script[1]), script[2]
+        request.file, request.model_name = _existing(request, script[1]), script[2]
         if words and "=" not in words[0] and words[0].lower().endswith(".dat"):
-            request.data = _existing(words.pop(0))
+            request.data = _existing(request, words.pop(0))
     else:
-        request.file = _existing(*[f"{name}.nl"] * (not name.lower().endswith(".nl")), name)
+        request.file = _existing(
+            request, *[f"{name}.nl"] * (not name.lower().endswith(".nl")), name
+        )
 
 
 def parse(arguments: Sequence[str], environment: str) -> Request:
@@ -189,11 +212,13 @@ def parse(arguments: Sequence[str], environment: str) -> Request:
     if words[:1] == ["check"] and not request.for_ampl:
         request.checks, words = True, words[1:]
     if not words:
-        raise UsageError("Name a model.py or a stub.nl. See nsolve --help.")
+        request.faults.append(UsageError("Name a model.py or a stub.nl. See nsolve --help."))
+        return request
     _add_files(request, words)
-    _add_layer(request, environment, "In nsolve_options: ")
-    _add_layer(request, " ".join(map(_quoted, words)))
-    request.saves |= request.for_ampl or request.wants(Wanted.FILE)
-    if request.is_script and (request.saves or request.relaxes or request.objective is not None):
-        raise UsageError("-AMPL, -s, wantsol=1, objno and relax are for .nl files only.")
+    _add_layer(request, environment.split(" "), "In nsolve_options: ")
+    _add_layer(request, list(map(_quoted, words)))
+    is_for_nl = request.saves or request.for_ampl or request.wants(Wanted.FILE) or request.relaxes
+    if request.is_script and (is_for_nl or request.objective is not None):
+        words_for_nl = "-AMPL, -s, wantsol=1, objno and relax"
+        request.faults.append(UsageError(f"{words_for_nl} are for .nl files only."))
     return request

@@ -1,9 +1,7 @@
 """The command on an `.nl` file."""
 
-import os
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 from pyomo_nsolve import pipeline
 from pyomo_nsolve.ampl.reader import NLFile
@@ -43,40 +41,31 @@ def _outcome(request: Request, options: Options, file: NLFile, meter: Meter) -> 
         return pipeline.solve(model, options, meter, streams, Memory())
 
 
-def _check_target(target: Path, source: Path) -> None:
-    """Before the solve, so that its answer is not lost."""
-    if target == source:
-        raise UsageError(f"The solution would overwrite {target}. Give the model the ending .nl.")
-    if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise UsageError(f"The solution cannot be written to {target}.")
-
-
 @collector_paused()
 def solve(request: Request) -> Exit:
     assert request.file is not None
     options = request.options()
     meter = Meter(options.time_limit, options.iteration_limit)
-    target = request.file.with_suffix(".sol")
-    if request.saves:
-        _check_target(target, request.file)
-    file = NLFile(request.file)
+    target, file = request.solution, NLFile(request.file)
     try:
         outcome = _outcome(request, options, file, meter)
     except ModelError as error:
-        if request.saves:  # An earlier solution must not pass for this model's.
+        if target is not None:
             Solution(file.header, str(error), REFUSED).write(target)
         raise
     point, values = None, outcome.values
     if values is not None and (outcome.solved or options.load_best_point):
         point = file.point(values, *outcome.marginals)
-    if request.saves:
-        number = result_number(outcome.stop, point is not None)
-        objective = _objective(request, file)
-        Solution(file.header, outcome.message, number, point, objective).write(target)
-    print_message(request, options, outcome.message)
-    if point is not None:
-        names, duals = file.names, point.duals
-        print_point(request, (names.variable, point.values), lambda: (names.row, duals))
+    try:
+        if target is not None:
+            number = result_number(outcome.stop, point is not None)
+            objective = _objective(request, file)
+            Solution(file.header, outcome.message, number, point, objective).write(target)
+    finally:  # If the disk is full, the answer is still shown.
+        print_message(request, options, outcome.message)
+        if point is not None:
+            names, duals = file.names, point.duals
+            print_point(request, (names.variable, point.values), lambda: (names.row, duals))
     return Exit.SUCCESS if outcome.solved or request.for_ampl else Exit.FAILURE
 
 

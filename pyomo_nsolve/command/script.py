@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from pyomo_nsolve.command.arguments import Exit, Request
+from pyomo_nsolve.command.outputs import check_outputs, files_read
 from pyomo_nsolve.command.printing import Column, print_check, print_message, print_point
 from pyomo_nsolve.frontend.garbage import collector_paused
 from pyomo_nsolve.frontend.plugin.session import Session
@@ -22,7 +23,9 @@ def _column(components: list[Any], numbers: list[float]) -> Column:
 
 def solve(request: Request) -> Exit:
     options = request.options()
-    model = _model(request)
+    with files_read(request) as inputs:
+        model = _model(request)
+    check_outputs(request, inputs)
     with collector_paused(), options.streams([sys.stdout]) as streams:
         answer = Session().solve(model, options, streams)
 

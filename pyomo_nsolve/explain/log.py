@@ -1,5 +1,6 @@
 """The log of a solve: the problem's size, a line for each iteration, and a summary."""
 
+import logging
 import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple, TextIO
@@ -20,14 +21,25 @@ class Iterate(NamedTuple):
     note: str
 
 
+def _print(text: str, stream: TextIO) -> None:
+    """A letter that the stream cannot show is written as its escape."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
 class Log:
     def __init__(self, streams: Sequence[TextIO], meter: Meter) -> None:
-        self._streams, self._meter = streams, meter
+        self._streams, self._meter = list(streams), meter
         self.history: list[Iterate] = []
 
     def _write(self, text: str) -> None:
-        for stream in self._streams:
-            print(text, file=stream, flush=True)
+        for stream in list(self._streams):
+            try:
+                _print(text, stream)
+            except (OSError, ValueError) as error:  # The second is that of a closed stream.
+                self._streams.remove(stream)
+                if not isinstance(error, BrokenPipeError):  # Its reader has seen enough.
+                    logging.getLogger(__name__).warning("nsolve could not write its log: %s", error)
 
     def begin(self, task: ModelTask, method: str) -> None:
         if not self._streams:

@@ -17,6 +17,7 @@ from pyomo_nsolve.explain.report_chart import convergence_chart
 from pyomo_nsolve.explain.report_table import numbers, table
 from pyomo_nsolve.explain.survey import Survey
 from pyomo_nsolve.explain.words import counted, listed, sizes
+from pyomo_nsolve.files import write_whole
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
@@ -52,7 +53,7 @@ def write_report(path: Path, model: Model | None, outcome: Outcome, tolerance: f
     """The model is None if time ran out before it was read."""
     page = _page(model, outcome, tolerance)
     try:
-        path.write_text(page, encoding="utf-8", errors="backslashreplace")
+        write_whole(path, page)
     except OSError as error:
         # Logged, since a warning can be turned into an exception, which would lose the answer.
         logging.getLogger(__name__).warning("nsolve could not write its report: %s", error)

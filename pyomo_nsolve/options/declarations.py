@@ -5,16 +5,18 @@ import inspect
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TextIO
 
+from pyomo_nsolve.files import is_same_file
 from pyomo_nsolve.methods.catalogue import CHOICES, NAMES, Choices
 from pyomo_nsolve.methods.equilibria.entry import JACOBIANS
 from pyomo_nsolve.options import ipopt as ipopt_options
 from pyomo_nsolve.options import path as path_options
+from pyomo_nsolve.options.outputs import log_streams, refuse_overwriting
 
 _warned: set[str] = set()
 
@@ -42,7 +44,7 @@ def _number(accepts: Callable[[float], bool], wanted: str) -> Callable[[Any], fl
     def read(value: Any) -> float:
         try:
             number = math.nan if isinstance(value, bool) else float(value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not accepts(number):
             raise ValueError(f"It must be {wanted}.")
@@ -155,19 +157,21 @@ class Options:
         if "optfile" in values:
             values = _read_file(values["optfile"], ignored) | values
         options = cls(**values)
+        outputs = {"the report": options.report, "the log": options.logfile}
+        refuse_overwriting(outputs, [options.optfile])
         for solver, names in ignored.items():
             _warn_once(solver, names)
         return options
 
-    @contextmanager
-    def streams(self, shown: Sequence[TextIO]) -> Iterator[list[TextIO]]:
-        """Where the log goes, given where the caller would show it."""
-        streams = list(shown) if self.output else []
-        if self.logfile is None:
-            yield streams
-        else:
-            with self.logfile.open("w", encoding="utf-8") as file:
-                yield [*streams, file]
+    def streams(
+        self, shown: Sequence[TextIO], second_log: Any = None
+    ) -> AbstractContextManager[list[TextIO]]:
+        """Where the log goes, given where the caller would show it. Pyomo has a keyword too."""
+        other = None if second_log is None else Options.parse({"logfile": second_log}).logfile
+        refuse_overwriting({"the report": self.report, "the log": other}, [self.optfile])
+        if other and self.logfile and is_same_file(other, self.logfile):
+            other = None
+        return log_streams(shown if self.output else [], self.logfile, other)
 
     def within(self, seconds: Any) -> "Options":
         """With the time limit that Pyomo's own keyword gives, if that is shorter."""

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +15,7 @@ from pyomo.opt.results.solution import Solution
 
 from pyomo_nsolve.frontend.garbage import collector_paused
 from pyomo_nsolve.frontend.imports import import_scipy_alone
+from pyomo_nsolve.frontend.plugin.hosts import introduce_to_benders, other_failure, set_for_yaml
 from pyomo_nsolve.frontend.plugin.persistence import Persistence
 from pyomo_nsolve.frontend.plugin.record import Record, entries
 from pyomo_nsolve.frontend.plugin.solver import Loader, Solver
@@ -40,10 +40,9 @@ _WRITER_KEYWORDS = (
 """These concern how Pyomo talks to other solvers."""
 
 
-def _introduce_to_benders(name: str) -> None:
-    """Pyomo's Benders cuts, and so mpi-sppy's, refuse a solver that their table of signs lacks."""
-    module = sys.modules.get("pyomo.contrib.benders.benders_cuts")
-    getattr(module, "solver_dual_sign_convention", {}).setdefault(name, -1)
+def _on_one_line(answer: "Answer") -> str:
+    """A solution's message is copied into any results that store it, and written unquoted."""
+    return " ".join(answer.outcome.message.split())
 
 
 class LegacySolver(OptSolver):
@@ -54,7 +53,7 @@ class LegacySolver(OptSolver):
         self._capabilities.linear = self._capabilities.quadratic_constraint = True
         self._capabilities.quadratic_objective = True
         self._answer: Answer | None = None
-        _introduce_to_benders(self.name)
+        introduce_to_benders(self.name)
         if "writer_config" in keywords:
             self.config.writer_config = keywords["writer_config"]
 
@@ -99,7 +98,15 @@ class LegacySolver(OptSolver):
     def _remember(self, answer: "Answer | None") -> None:
         """Only a persistent solver does."""
 
+    def _options(self) -> dict[str, Any]:
+        configured = self.config.solver_options.value() if "config" in vars(self) else {}
+        return configured | dict(self.options)
+
     def _presolve(self, *args: Any, **keywords: Any) -> None:
+        import_scipy_alone()
+        from pyomo_nsolve.options.outputs import discard_earlier_report
+
+        discard_earlier_report(self._options())
         if len(args) != 1:
             raise ValueError(f"nsolve solves one model at a time, and was given {len(args)}.")
         self._block = args[0]
@@ -109,15 +116,10 @@ class LegacySolver(OptSolver):
         super()._presolve(**keywords)
 
     def _apply_solver(self) -> Bunch:
-        import_scipy_alone()
         from pyomo_nsolve.options import Options
 
-        configured = self.config.solver_options.value() if "config" in vars(self) else {}
-        options = Options.parse(configured | dict(self.options)).within(self._timelimit)
-        with ExitStack() as stack:
-            streams = stack.enter_context(options.streams([sys.stdout] if self._tee else []))
-            if self._log_file is not None:
-                streams.append(stack.enter_context(open(self._log_file, "w", encoding="utf-8")))
+        options = Options.parse(self._options()).within(self._timelimit)
+        with options.streams([sys.stdout] if self._tee else [], self._log_file) as streams:
             self._answer = self._session().solve(
                 self._block, options, streams, self._load_solutions
             )
@@ -129,14 +131,12 @@ class LegacySolver(OptSolver):
         solver = results.solver.add()
         solver.name = self._NAME
         solver.status = SolverStatus.ok if outcome.solved else SolverStatus.warning
-        solver.termination_condition = _TERMINATIONS.get(
-            outcome.stop.name, TerminationCondition.noSolution
-        )
+        solver.termination_condition = _TERMINATIONS.get(outcome.stop.name) or other_failure()
         solver.wallclock_time = solver.time = outcome.meter.seconds
         for name, value in outcome.summary().items():
-            setattr(solver, name, value)
+            set_for_yaml(solver, name, value)
         problem = results.problem.add()
-        problem.name = answer.block.name
+        set_for_yaml(problem, "name", answer.block.name)
         problem.number_of_objectives = int(answer.objective is not None)
         if outcome.task is not None:
             problem.number_of_variables = len(outcome.task.system.free)
@@ -171,7 +171,7 @@ class LegacySolver(OptSolver):
 
     def _solution(self, answer: "Answer", symbols: SymbolMap) -> Solution:
         solution = Solution()
-        solution.status, solution.message = self._status(answer), answer.outcome.message
+        solution.status, solution.message = self._status(answer), _on_one_line(answer)
         for kind, listed in entries(answer.primals, self._wanted(answer)).items():
             table = getattr(solution, kind)
             for number, (component, entry) in enumerate(listed.values()):
@@ -183,7 +183,7 @@ class LegacySolver(OptSolver):
     def _load(self, answer: "Answer") -> None:
         """What `solutions.load_from` would do, at a fraction of its cost on a large model."""
         record = Record(answer.primals, self._wanted(answer))
-        record.status, record.message = self._status(answer), answer.outcome.message
+        record.status, record.message = self._status(answer), _on_one_line(answer)
         answer.load()
         answer.block.solutions.solutions.append(record)
         answer.block.solutions.index = 0

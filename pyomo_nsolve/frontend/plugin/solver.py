@@ -105,10 +105,12 @@ class Solver(SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Results:
         import_scipy_alone()
         from pyomo_nsolve.options import Options
+        from pyomo_nsolve.options.outputs import discard_earlier_report
 
         results, log = Results(), io.StringIO()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)
+        discard_earlier_report(config.solver_options.value())
         options = Options.parse(config.solver_options.value()).within(config.time_limit)
         with collector_paused(), options.streams(config.tee) as streams:
             answer = self._session().solve(model, options, [*streams, log], config.load_solutions)
