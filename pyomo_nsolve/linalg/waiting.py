@@ -2,17 +2,26 @@
 
 Such code releases the interpreter but does not look for signals. So it runs in a thread, which an
 interrupt cancels if it can, and otherwise leaves to finish unheeded.
+
+The interpreter waits for such a thread before it exits. One that returned from compiled code while
+the interpreter was being taken down would abort the process.
 """
 
+import atexit
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 T = TypeVar("T")
 
+GRACE = 2.0
+"""After Ctrl-C, the most seconds that an exit waits for work that could not be cancelled."""
+
+_left_running: "WeakKeyDictionary[threading.Thread, float | None]" = WeakKeyDictionary()
 _check: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
 
 
@@ -39,11 +48,19 @@ def patiently(work: Callable[[], T], cancel: Callable[[], None] = lambda: None) 
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
     try:
         while not wait([outcome], timeout=0.05).done:  # On Windows an endless wait is deaf.
             check_in()
-    except BaseException:
+    except BaseException as error:
+        _left_running[thread] = GRACE if isinstance(error, KeyboardInterrupt) else None
         cancel()
         raise
     return outcome.result()
+
+
+@atexit.register
+def _let_them_finish() -> None:
+    for thread, seconds in list(_left_running.items()):
+        thread.join(seconds)
