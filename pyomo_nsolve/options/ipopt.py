@@ -96,7 +96,7 @@ def _is_ignored(name: str) -> bool:
 def _number(name: str, value: Any) -> float:
     try:
         number = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not number >= 0:
         raise ValueError(f"Option '{name}' cannot be {value!r}. It must be a number, 0 or more.")

@@ -183,6 +183,13 @@ def test_checks_numbering_and_notes_around_the_matrix():
     assert_plain(read_sam(as_csv(rows)))
 
 
+def test_a_rounded_check_with_a_row_and_a_column():
+    head, *body = with_total("TOT")
+    gaps = [1, 0, -1, 0, 0]
+    rows = [[*head, "gap"], *([*row, gap] for row, gap in zip(body, gaps)), ["gap", *gaps]]
+    assert_plain(read_sam(as_csv(rows)))
+
+
 def test_a_total_that_is_off_is_left_out_and_named():
     with pytest.warns(UserWarning, match="'zz' is left out .* 85 in F3, where .* add up to 80"):
         assert_plain(read_sam(as_csv(changed(with_total("zz"), 2, 5, 85))))
@@ -248,6 +255,12 @@ def test_names_that_are_unique_need_no_group():
     rows = [["", "", *groups], *([g, *row] for g, row in zip(["", *groups], PLAIN))]
     assert_plain(sam := read_sam(as_csv(rows)))
     assert sam[("Factors", "lab"), "Goods.agr"] == 35
+
+
+def test_codes_decide_where_descriptions_differ():
+    across, down = ["Farms", "Mills", "Work", "Homes"], ["", "Farms", "Mills", "Work", "Households"]
+    rows = [["", "", *across], *([words, *row] for words, row in zip(down, PLAIN))]
+    assert_plain(read_sam(as_csv(rows)))
 
 
 def test_accounts_with_numbers_for_names():

@@ -12,6 +12,8 @@ LARGEST = 1e100
 """Beyond any sum of money, and far enough from overflow for sums and products."""
 DIGITS = 15
 """The significant digits that a spreadsheet keeps."""
+SAMPLE = 1000
+"""So many different numbers show how a table was printed."""
 
 _NOTHING = re.compile(r"[-—.…]*|(?i:eps)")
 _PLAINLY = str.maketrans("−–．，－", "--.,-", "$€£¥₹₱")
@@ -68,18 +70,15 @@ def rounding(numbers: Vector) -> Vector:
 
     A 5 among numbers like 1.25 is a 5.00 that has lost its zeros.
     """
-    sizes = np.unique(np.abs(numbers))
-    printed = [f"{size:.{DIGITS - 1}e}".split("e") for size in sizes[sizes > 0][_sample(sizes)]]
+    places = numbers.nonzero()
+    sizes = np.abs(numbers[places])
+    sample = np.unique(sizes)
+    sample = sample[:: -1 - len(sample) // SAMPLE]
+    printed = [f"{size:.{DIGITS - 1}e}".split("e") for size in sample]
     shapes = [(len(digits.rstrip("0")) - 1, int(power)) for digits, power in printed]
-    most_digits = max((digits for digits, _ in shapes), default=1)
     last_place = min([0, *(power + 1 - digits for digits, power in shapes)])
-    if last_place == 0:
-        most_digits = DIGITS  # The zeros that end a whole number are digits too.
-    with np.errstate(divide="ignore"):
-        own_place = np.floor(np.log10(np.abs(numbers))) + 1 - most_digits
-    return 10.0 ** np.maximum(own_place, last_place) / 2
-
-
-def _sample(sizes: Vector) -> slice:
-    """A thousand numbers show how a table was printed."""
-    return slice(None, None, 1 + len(sizes) // 1000)
+    # The zeros that end a whole number are digits too.
+    most_digits = max(digits for digits, _ in shapes) if last_place < 0 else DIGITS
+    errors = np.full(numbers.shape, 10.0**last_place / 2)
+    errors[places] = 10 ** np.maximum(np.floor(np.log10(sizes)) + 1 - most_digits, last_place) / 2
+    return errors

@@ -63,16 +63,19 @@ def _of_text(text: str, separator: str) -> Sheet:
     # A quote that is never closed shows by swallowing a line put after the end.
     lines = chain(io.StringIO(text, newline=None), [_LAST_LINE])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    records: list[list[str]] = []
+    records: dict[int, list[str]] = {}
+    i, count, fault = -1, 0, ""
     try:
-        records.extend(reader)
+        for i, record in enumerate(reader):
+            if any(record):
+                records[i] = record
+                refuse_too_many(count := count + len(record) - record.count(""))
     except csv.Error as error:
-        fault = f"row {len(records) + 1} cannot be read ({error}). Is a quote there left open?"
+        fault = f"row {i + 2} cannot be read ({error}). Is a quote there left open?"
     else:
-        last, place = records.pop(), len(records)
-        fault = f"the quote that opens in {address(place, len(last) - 1)} is never closed."
-        fault *= last != [_LAST_LINE]
-    entries = [(i, j, c) for i, record in enumerate(records) for j, c in enumerate(record) if c]
+        if (last := records.pop(i)) != [_LAST_LINE]:
+            fault = f"the quote that opens in {address(i, len(last) - 1)} is never closed."
+    entries = [(i, j, c) for i, record in records.items() for j, c in enumerate(record) if c]
     runaways = (
         f"The quote that opens in {address(i, j)} closes only on a later line."
         for i, j, cell in entries

@@ -112,7 +112,8 @@ def _depth(levels: list[Level], left: int) -> int:
     named -= {j for j in named if sounds_like_a_total(label(innermost[j]))}
     for depth, level in enumerate(levels, 1):
         keys = [key(cell) for j, cell in level.across.items() if j > left]
-        if len(set(keys)) == len(keys) and named <= level.across.keys():
+        is_complete = all(key(level.across.get(j, "")) in level.shared for j in named)
+        if len(set(keys)) == len(keys) and is_complete:
             return depth
     return len(levels)
 

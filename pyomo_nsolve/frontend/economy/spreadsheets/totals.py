@@ -78,10 +78,10 @@ def fit(line: Vector, sums: Vector, errors: Vector, is_likely: bool = False) -> 
     return Fit.ROUGH if is_mostly or is_near else Fit.NONE
 
 
-def is_check(line: Vector, receipts: Vector, payments: Vector) -> bool:
+def is_check(line: Vector, receipts: Vector, payments: Vector, slack: Vector | float = 0.0) -> bool:
     """It is 0, or the gap between the two totals."""
     gap, noise = receipts - payments, NOISE * (np.abs(receipts) + np.abs(payments)).max()
-    return any(np.abs(line - form).max() <= noise for form in (0, gap, -gap, np.abs(gap)))
+    return any((np.abs(line - form) <= noise + slack).all() for form in (0, gap, -gap, np.abs(gap)))
 
 
 def _as_total(sums: Sums, k: int, others: Indices, name: str) -> Fit:
@@ -97,7 +97,8 @@ def _as_total(sums: Sums, k: int, others: Indices, name: str) -> Fit:
 def _are_checks(sums: Sums, lines: Indices, accounts: Indices) -> bool:
     added, errors = (part.reshape(2, -1) for part in sums.of(accounts, accounts))
     return all(
-        is_check(half, *added) or any(fit(half, *side) is Fit.EXACT for side in zip(added, errors))
+        is_check(half, added[0], added[1], errors.sum(axis=0))
+        or any(fit(half, *side) is Fit.EXACT for side in zip(added, errors))
         for k in lines.tolist()
         for half in sums.line(k, accounts).reshape(2, -1)
     )
