@@ -50,7 +50,9 @@ def contents():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("text", ["", "£;", "Ñ,1\nÑ;", "œuvre;Ménages\n€\n", "1,2\n" * 9000 + "é"])
+@pytest.mark.parametrize(
+    "text", ["", "£;", "Ñ,1\nÑ;", "œuvre;Ménages\n€\n", "1,2\n" * 9000 + "é"], ids=len
+)
 def test_text_is_decoded(text, encoding):
     assert decoded(text.encode(encoding)) == text
 
