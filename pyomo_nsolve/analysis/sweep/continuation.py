@@ -45,7 +45,7 @@ class Study:
         return (
             (model.objective is None or not model.statements.is_condition.any())
             and len(model.variables.nodes) <= MOST_COMBINED
-            and (options.method, options.iteration_limit) == ("auto", np.inf)
+            and (options.method, options.iteration_limit, options.starts) == ("auto", np.inf, 1)
             and not self.has_callbacks
         )
 

@@ -1,5 +1,6 @@
 """The numbers in a Pyomo model: Params, bounds and values. Each solve reads them afresh."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,6 +23,15 @@ def number(expr: Any) -> float:
         return np.nan
 
 
+def floats(items: Any) -> Vector:
+    """A whole number that no float can hold is infinite, as 1e999 is."""
+    try:
+        return np.array(items, float)
+    except OverflowError:
+        most = sys.float_info.max
+        return np.array([np.inf if v > most else -np.inf if v < -most else v for v in items], float)
+
+
 class Numbers:
     """A list of plain numbers, Nones and fixed expressions, to be evaluated again and again."""
 
@@ -36,7 +46,7 @@ class Numbers:
                 self.expressions = {k: e for k, e in enumerate(items) if type(e) not in plain}
                 items = [e if type(e) in plain else 0 for e in items]
             items = [missing if e is None else e for e in items]
-        self._plain = np.array(items, float)
+        self._plain = floats(items)
 
     def __call__(self) -> Vector:
         numbers = self._plain.copy()
@@ -70,7 +80,7 @@ def read_parameters(parameters: list[Any]) -> Vector:
         if not getattr(parameter, "fixed", True):
             raise ModelError(f"'{parameter.name}' is a logical variable. Fix it, or remove it.")
     stored = (getattr(p, "_value", None) for p in parameters)
-    values = np.array([v if type(v) in native_numeric_types else np.nan for v in stored], float)
+    values = floats([v if type(v) in native_numeric_types else np.nan for v in stored])
     for k in np.flatnonzero(np.isnan(values)).tolist():
         _refuse_missing([parameters[k]])
         values[k] = number(parameters[k])  # A scalar Param's default appears only when asked for.

@@ -25,6 +25,7 @@ from pyomo_nsolve.expressions.graph import SUM, Graph
 from pyomo_nsolve.expressions.operators import OPERATORS
 from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.frontend.reading.arguments import READERS, Arguments, joined, reader_for
+from pyomo_nsolve.frontend.reading.data import floats
 from pyomo_nsolve.frontend.reading.external import external_operator
 from pyomo_nsolve.frontend.reading.identities import Identities, addresses
 from pyomo_nsolve.frontend.reading.operations import name_of_class, operation
@@ -128,7 +129,7 @@ class Walker:
             objects, classes = np.fromiter(items, object, len(items)), self._classes_of(items)
             codes, values = self._codes[classes], np.zeros(len(items))
             numbers, new = (codes == NUMBER).nonzero()[0], (codes != NUMBER).nonzero()[0]
-            values[numbers] = objects[numbers]
+            values[numbers] = floats(objects[numbers])
             earliest = np.arange(start, start + len(items))
             listed[start] = codes, values, earliest
             if start >= len(self._roots):

@@ -73,6 +73,7 @@ def _direction(
     transposed, n = jacobian.T, problem.size
     gradient = transposed @ f
     size, steepness = norm(f), norm(gradient)
+    size = np.float64(size)  # Its powers overflow without raising.
     mu = min(size**dan.delta, dan.zeta)  # (4.4.2)
     accuracy = min(  # (4.4.3)
         dan.eta * steepness, size**dan.tau * steepness**dan.delta, dan.kappa * n**0.5
@@ -102,7 +103,7 @@ def _step(problem: Equations, point: Point, dan: Parameters) -> Step | None:
 
     if norm((full := along(d, 1)).f) <= dan.gamma * norm(f):  # (4.3.2)
         return Step(full, note)
-    descends = inner(gradient, d) <= -dan.rho * norm(d) ** dan.p  # (4.3.3)
+    descends = inner(gradient, d) <= -dan.rho * np.float64(norm(d)) ** dan.p  # (4.3.3)
     directions = (d, -gradient) if descends else (-gradient,)
     for direction in directions if dan.retries else directions[:1]:
         if found := armijo(

@@ -71,7 +71,7 @@ def _is_accurate(subproblem: MCP, centre: Point, found: Point, c: float, dan: Pa
     inside = found if (x == found.x).all() else subproblem.at(x)
     gap = np.nan_to_num(np.abs(x - nearer_bound(subproblem, x)[0]), posinf=0.0)
     psi = (np.abs(gap * inside.f) + np.abs(subproblem.natural(inside))).sum()
-    return psi <= c**3 / (4 * max(1.0, norm(x) ** 2))  # (2.4.3)
+    return psi <= c**3 / (4 * max(1.0, norm(x) * norm(x)))  # (2.4.3)
 
 
 def _proximal_step(problem: MCP, centre: Point, c: float, dan: Parameters) -> Step | None:
@@ -105,7 +105,7 @@ def iterates(problem: MCP, point: Point, dan: Parameters) -> Iterator[Iterate]:
             return
         point = step.point
         error = error_at(problem, point)
-        rho = min(1e-3, dan.eta * (error / (dan.alpha * c)) ** dan.beta)  # (5.2.3), §5.3
+        rho = min(1e-3, dan.eta * np.float64(error / (dan.alpha * c)) ** dan.beta)  # (5.2.3), §5.3
         yield Iterate(step, IndexSets.at(problem, point, rho), error)
 
 

@@ -116,7 +116,7 @@ def _search(linear: LinearMCP, sigma: float, is_printed: bool) -> Step | Stop:
     def accepts(length: float, t: float, trial: Point) -> bool:
         fall = h - problem.natural(trial)
         numerator = inner(h, fall) + sigma * square / 2
-        denominator = max(inner(fall, fall), min((t * length) ** 2, 2 / 3 * square))
+        denominator = max(inner(fall, fall), min(t * length * t * length, 2 / 3 * square))
         return trial.is_defined and numerator >= (0.5 + EPSILON) * denominator  # (2.9), (2.10)
 
     stop = Stop.NO_LINEAR_SOLUTION

@@ -59,7 +59,7 @@ class Iteration:
         """(7), as often as the barrier problem is solved already. Returns whether mu fell."""
         before, error = self.mu, self.problem.error(self.point, self.v, self.w)
         while self.mu > LEAST_MU and (self._idle >= 2 or error(self.mu) <= 10 * self.mu):
-            self.mu, self._idle = max(LEAST_MU, min(0.2 * self.mu, self.mu**1.5)), 0
+            self.mu, self._idle = max(LEAST_MU, min(0.2 * self.mu, min(self.mu, 1e100) ** 1.5)), 0
             self.filter.clear()
         return self.mu < before
 
@@ -85,7 +85,7 @@ class Iteration:
         is_tiny = largest(move.v / (1 + np.abs(v))) < 1e-14
         self._idle = self._idle + 1 if is_tiny else 0
         longest, shortest = alpha, self.filter.shortest_step(now[0], slope)
-        while alpha >= min(shortest, longest):
+        while alpha >= min(shortest, longest) > 0:
             trial, trial_gap = problem.measures(end := v + alpha * move.v, mu)
             if math.isfinite(sum(trial)):
                 if is_tiny or self.filter.accept(now, trial, alpha, slope):

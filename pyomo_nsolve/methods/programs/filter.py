@@ -10,6 +10,10 @@ GAMMA_THETA, GAMMA_PHI, ETA, S_THETA, S_PHI = 1e-5, 1e-8, 1e-8, 1.1, 2.3
 Pair = tuple[float, float]
 
 
+def _powered(theta: float) -> float:
+    return min(theta, 1e250) ** S_THETA  # A power of Python's floats raises when it overflows.
+
+
 class Filter:
     def __init__(self, theta: float) -> None:
         self._largest, self._small = 1e4 * max(1.0, theta), 1e-4 * max(1.0, theta)
@@ -30,7 +34,7 @@ class Filter:
         (theta, phi), noise = now, 10 * EPSILON * abs(now[1])
         if not self.admits((trial[0], trial[1] - noise)):
             return False
-        switches = slope < 0 and alpha * min(-slope, 1e100) ** S_PHI > theta**S_THETA  # (19)
+        switches = slope < 0 and alpha * min(-slope, 1e100) ** S_PHI > _powered(theta)  # (19)
         descends = trial[1] - noise <= phi + ETA * alpha * slope  # (20)
         if switches and theta <= self._small:
             return descends
@@ -48,5 +52,5 @@ class Filter:
         if slope < -1e-100:
             shortest = min(shortest, GAMMA_PHI * theta / -slope)
             if theta <= self._small:
-                shortest = min(shortest, theta**S_THETA / min(-slope, 1e100) ** S_PHI)
+                shortest = min(shortest, _powered(theta) / min(-slope, 1e100) ** S_PHI)
         return max(0.05 * shortest, 1e-16)
