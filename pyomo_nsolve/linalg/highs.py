@@ -78,6 +78,11 @@ class Highs:
         """With integers: no point has a lower objective."""
         return self._highs.getInfo().mip_dual_bound
 
+    def dual_ray(self) -> Vector:
+        """After it found no feasible point: its weights on the rows, or else 0."""
+        _, has_ray, ray = self._highs.getDualRay()
+        return np.array(ray) if has_ray else np.zeros(self._m)
+
     def _run(self) -> None:
         # HiGHS keeps one pool of threads, and refuses a run that asks for another number of them.
         # The caller's program may use it too, before and after.

@@ -116,7 +116,7 @@ def _is_linear(search: Search) -> bool:
 
 
 def _is_quadratic(search: Search) -> bool:
-    return search.task.is_convex and not search.task.is_linear
+    return search.task.has_convex_relaxation and not search.task.is_linear
 
 
 def _is_sparse_quadratic(search: Search) -> bool:
@@ -129,7 +129,7 @@ def _is_sparse_quadratic(search: Search) -> bool:
 
 
 def _is_general(search: Search) -> bool:
-    return not search.task.is_convex
+    return not search.task.has_convex_relaxation
 
 
 def _is_badly_scaled(search: Search) -> bool:
@@ -158,8 +158,10 @@ PROGRAMS = (
     Rung("rescaled", by(BARRIER, suggested), lambda s: _is_badly_scaled(s) and _is_general(s)),
     Rung("lp", by(LINEAR, given), _is_linear),
     Rung("qp", by(QUADRATIC, given), _is_sparse_quadratic),
-    Rung("certificate", certificate, lambda s: s.task.is_convex and len(s.attempts) > 0),
-    Rung("ray", _ray, lambda s: s.task.is_convex and len(s.attempts) > 0),
+    Rung(
+        "certificate", certificate, lambda s: s.task.has_convex_relaxation and len(s.attempts) > 0
+    ),
+    Rung("ray", _ray, lambda s: s.task.has_convex_relaxation and len(s.attempts) > 0),
     Rung("warm_start", by(WARM_BARRIER, given), lambda s: s.task.is_warm and _is_general(s)),
     Rung("interior", by(IMPATIENT_BARRIER, given)),
     Rung("certificate", certificate, lambda s: not s.best.is_feasible),
@@ -174,7 +176,7 @@ PROGRAMS = (
     Rung(
         "rescaled",
         by(BRIEF_BARRIER, suggested),
-        lambda s: s.task.is_convex or not _is_badly_scaled(s),
+        lambda s: s.task.has_convex_relaxation or not _is_badly_scaled(s),
     ),
     Rung("sqp_from_start", by(replace(SQP, iterations=300), given), _is_modest),
     Rung("without_duals", without_duals, _is_stuck),

@@ -26,8 +26,7 @@ class WarmProgram:
         )
 
     def solve(self, lower: Vector, upper: Vector) -> Solution:
-        if (lower > upper).any():
-            return Solution(Status.INFEASIBLE, 0 * self._columns, 0 * self._rows, 0)
+        """If it seems infeasible, y holds the weights that may prove it."""
         bounds = np.array([lower, upper])
         for k in np.flatnonzero((bounds != self._bounds).any(axis=0)).tolist():
             self._highs.set_bounds(k, lower[k] / self._unit[k], upper[k] / self._unit[k])
@@ -35,4 +34,6 @@ class WarmProgram:
         if (found := self._highs.solve()).status is Status.UNKNOWN:
             self._highs.forget_basis()  # It may be what troubles HiGHS.
             found = self._highs.solve()
+        if found.status is Status.INFEASIBLE:
+            found = found._replace(y=self._highs.dual_ray())
         return found._replace(x=found.x * self._columns, y=found.y * self._rows * self._cost)

@@ -41,7 +41,7 @@ class ModelTask(Task):
 
     @property
     def is_convex(self) -> bool:
-        """Whether it is a linear program, or a convex quadratic one."""
+        """Whether it is a program that is certified convex, so that every optimum is global."""
         return False
 
     def suspects(self, x: Vector) -> Mask | None:

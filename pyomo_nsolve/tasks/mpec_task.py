@@ -135,10 +135,6 @@ class MpecTask(ProgramTask):
             return cast(tuple[MpecInUnits, Point], self.suggested(weighs=False))
         return self.first, self.first.point(self.origin)
 
-    @property
-    def is_convex(self) -> bool:
-        return False
-
     def _multipliers(self, duals: Vector | None) -> Vector | None:
         s, k = self.system.model.statements, self.system.conditions
         if duals is not None:

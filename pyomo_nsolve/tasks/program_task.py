@@ -10,7 +10,7 @@ from pyomo_nsolve.expressions.graph import LINEAR, QUADRATIC
 from pyomo_nsolve.first_order.conditions import Conditions
 from pyomo_nsolve.first_order.program import ProgramConditions
 from pyomo_nsolve.linalg.arrays import Indices, Vector, largest, stacked, transposed_times
-from pyomo_nsolve.linalg.kkt import is_convex
+from pyomo_nsolve.model.convexity import Convexity
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.program import Program
@@ -128,15 +128,17 @@ class ProgramTask(ModelTask):
         return bool((degree[:-1] <= LINEAR).all() and degree[-1] <= QUADRATIC)
 
     @cached_property
+    def _convexity(self) -> Convexity:
+        return Convexity(self.system)
+
+    @property
     def has_convex_relaxation(self) -> bool:
         """Whether it is a linear or convex quadratic program, any conditions apart."""
-        if self.is_linear or not self.is_quadratic:
-            return self.is_linear
-        return is_convex(self.first.program.hessian(self.first.point(self.origin)))
+        return self.is_linear or (self.is_quadratic and self._convexity.of_objective)
 
     @property
     def is_convex(self) -> bool:
-        return self.has_convex_relaxation
+        return self._convexity.of_program
 
     def conditions(self, at: Candidate) -> ProgramConditions:
         return ProgramConditions(self.plain.program, self.plain.point(at))

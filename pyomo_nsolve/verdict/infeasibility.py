@@ -6,24 +6,17 @@ multipliers of the linear program that comes closest are a Farkas certificate.
 """
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack
 
 from pyomo_nsolve.expressions.graph import LINEAR
 from pyomo_nsolve.linalg.arrays import (
     Indices,
-    Matrix,
     Vector,
-    absolute,
-    inner,
-    rescaled,
-    transposed_times,
 )
-from pyomo_nsolve.linalg.highs import Status
 from pyomo_nsolve.model.complementary_pairs import HUGE
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.problems.polyhedron import Polyhedron
-from pyomo_nsolve.subproblems.linear_program import by_highs, lp_units
+from pyomo_nsolve.subproblems.duality import farkas_weights
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.task import Candidate, Task
 from pyomo_nsolve.verdict.evidence import Farkas, Verdict, measured
@@ -42,42 +35,13 @@ def _implied_bounds(system: System) -> tuple[Vector, Vector, Indices]:
     )
 
 
-def farkas_weights(
-    a: Matrix, lower: Vector, upper: Vector, terms: Vector, tolerance: float, meter: Meter
-) -> Vector | None:
-    """Weights on the rows whose sum no x can meet; None if none are found that survive rounding.
-
-    The bounds are those of x, then of A x. `terms` are the sizes behind the rows' bounds.
-    """
-    (m, n), ones = a.shape, np.ones(a.shape[0])
-    rows, columns = lp_units(a, lower, upper)
-    unit, slacks = np.append(columns, 1 / rows), eye_array(m)
-    elastic = csr_array(hstack([rescaled(a, rows, columns), slacks, -slacks]))
-    low, high = (
-        np.insert(lower / unit, n, np.zeros(2 * m)),
-        np.insert(upper / unit, n, np.full(2 * m, np.inf)),
-    )
-    meter.check_time()
-    seconds = min(1 + meter.seconds, meter.time_limit - meter.seconds)
-    found = by_highs(np.concatenate([np.zeros(n), ones, ones]), elastic, low, high, seconds)
-    if found.status is not Status.SOLVED or not found.x[n:].any():
-        return None
-    # HiGHS has tolerances, so the certificate is checked here in full precision.
-    y = found.y * rows * np.isfinite(np.where(found.y > 0, lower[n:], upper[n:]))
-    slope, used = transposed_times(a, y), y != 0
-    counts = np.abs(slope) > 1e-11 * transposed_times(absolute(a), np.abs(y))
-    best = (slope * np.where(slope > 0, upper[:n], lower[:n]))[counts]
-    needed = (y * np.where(y > 0, lower[n:], upper[n:]))[used]
-    size = np.abs(needed).sum() + np.abs(best).sum() + inner(np.abs(y), terms)
-    margin = max(1e-12 * size, tolerance * min(np.abs(y).sum(), size))
-    return np.abs(found.y) * used if needed.sum() - best.sum() > margin else None
-
-
 def _is_empty(polyhedron: Polyhedron, tolerance: float, meter: Meter) -> bool:
     c = polyhedron
     lower = np.append(c.lower, np.where(c.y_upper > 0, c.b, -np.inf))
     upper = np.append(c.upper, np.where(c.y_lower < 0, c.b, np.inf))
-    return len(c.b) > 0 and farkas_weights(c.a, lower, upper, 0 * c.b, tolerance, meter) is not None
+    return (
+        len(c.b) > 0 and farkas_weights(c.a, (lower, upper), 0 * c.b, tolerance, meter) is not None
+    )
 
 
 def _clashing_statements(system: System, x: Vector, tolerance: float) -> Indices | None:
@@ -94,7 +58,7 @@ def _clashing_statements(system: System, x: Vector, tolerance: float) -> Indices
     upper = np.append(system.upper, high[rows] - constant)
     if not np.isfinite(constant.sum() + a.data.sum()):
         return None
-    if (y := farkas_weights(a, lower, upper, terms, tolerance, system.meter)) is None:
+    if (y := farkas_weights(a, (lower, upper), terms, tolerance, system.meter)) is None:
         return None
     involved = statement[rows[np.argsort(-y, kind="stable")[: np.count_nonzero(y)]]]
     involved = involved[np.sort(np.unique(involved, return_index=True)[1])]

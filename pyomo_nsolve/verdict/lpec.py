@@ -3,7 +3,8 @@
 The point is B-stationary if d = 0 solves the linear program with complementarity constraints
 (LPEC): minimise g'd over the cone of the active bounds, with one side of each biactive pair held at
 zero. Here each |d_i| also costs the tolerance on its reduced cost, so that the least value is zero
-exactly when the point is stationary to that tolerance.
+exactly when the point is stationary to that tolerance. A slope is so compared with the terms that
+make it, and no large cost elsewhere can hide it.
 """
 
 from functools import cached_property
@@ -28,10 +29,16 @@ from pyomo_nsolve.linalg.arrays import (
 )
 from pyomo_nsolve.linalg.highs import Highs, Status
 from pyomo_nsolve.problems.mcp import Point
+from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.problems.mpec import MPEC, Side
+from pyomo_nsolve.subproblems.linear_program import solve_lp
 
 NO_DESCENT = -1e-6
 MOST_NODES = 2000
+MOST_BRANCHES = 40
+"""The linear programs of the search that gives multipliers for every branch."""
+WIDEST = 1e3
+"""Costs that differ by more than this factor are too unlike for HiGHS's own search to settle."""
 LEAST_PATIENCE = 10.0
 """Seconds. One linear program may take this long, or as long as the whole solve before it."""
 
@@ -116,15 +123,16 @@ class Linearisation:
         return at.terms[: len(self.x)] + absolute(at.hessian) @ self._unit
 
     @cached_property
-    def _one(self) -> float:
-        """The most by which the objective changes with a unit of one variable."""
-        return largest(self._gradient_terms * self._unit) or 1.0
+    def _weights(self) -> tuple[float, float]:
+        """The least and the most by which the objective changes with a unit of one variable."""
+        weights = self._gradient_terms * self._unit
+        return (weights[weights > 0].min(), weights.max()) if (weights > 0).any() else (1.0, 1.0)
 
     @cached_property
     def _scale(self) -> Vector:
         """What counts as 1 in each reduced cost."""
         own = np.maximum(self._gradient_terms, self._terms[: len(self.x)])
-        return np.maximum(own, 1e-3 * self._one / self._unit)
+        return np.maximum(own, 1e-3 * self._weights[0] / self._unit)
 
     @cached_property
     def force_size(self) -> Vector:
@@ -141,7 +149,7 @@ class Linearisation:
         reach = absolute(levels) @ size
         reach[reach == 0] = 1.0
         levels, toll = rescaled(levels, 1 / reach, size), 0.5 * self.tolerance * self._scale
-        costs = np.append((toll + g) * size, (toll - g) * size) / self._one
+        costs = np.append((toll + g) * size, (toll - g) * size) / self._weights[1]
         return costs, csr_array(hstack([levels, -levels])), reach
 
     def _seconds(self) -> float:
@@ -159,31 +167,57 @@ class Linearisation:
         upper = stacked(~cone.ceiling[:n], ~cone.floor[:n], np.where(cone.ceiling[rows], 0, np.inf))
         return rows, lower, upper
 
+    def _least(self, costs: Vector, cone: Cone) -> tuple[Vector | None, Vector]:
+        """A direction of descent in the cone, or None; and the multipliers."""
+        (_, levels, reach), (rows, lower, upper) = self._linear, self._within(cone)
+        found = solve_lp(costs, levels[rows], lower, upper, Meter(self._seconds()))
+        if found.status is not Status.SOLVED:
+            raise CutShort
+        d, y = found.x * (found.x > 1e-9), np.zeros(len(reach))
+        y[rows] = found.y
+        descends = inner(costs, d) < -1e-12 * inner(np.abs(costs), d)
+        return d if descends else None, (self._weights[1] * y / reach)[len(self.x) :]
+
     def multipliers(self, cone: Cone) -> Point | None:
         """The point with multipliers of the cone's signs. None if the cone holds a descent."""
         if self.error(cone, self.point) <= self.tolerance:
             return self.point
-        (costs, levels, reach), n = self._linear, len(self.x)
-        rows, lower, upper = self._within(cone)
-        least = Highs(costs, levels[rows], lower, upper)
-        if (found := least.solve(self._seconds())).status is not Status.SOLVED:
-            raise CutShort
-        if inner(costs, found.x) < NO_DESCENT:
+        descent, y = self._least(costs := self._linear[0], cone)
+        if descent is not None:
             return None
         # The toll leaves its mark on the multipliers, so exact ones are taken if there are any.
-        least.set_costs(costs := 0.5 * (costs - np.roll(costs, n)))
-        exact = least.solve(self._seconds())
-        if exact.status is Status.SOLVED and inner(costs, exact.x) >= 1e-6 * NO_DESCENT:
-            found = exact
-        y = np.zeros(len(reach))
-        y[rows] = found.y
-        return self.program.point(self.x, (self._one * y / reach)[n:])
+        descent, exact = self._least(0.5 * (costs - np.roll(costs, len(self.x))), cone)
+        return self.program.point(self.x, exact if descent is None else y)
+
+    def _pinning(self, held_a: Mask, held_b: Mask) -> Cone:
+        return self.strong.with_signs(self.a, True, held_a).with_signs(self.b, True, held_b)
+
+    def _branch(self, pins: Mask) -> Mask:
+        pinned = self.pinned.copy()
+        pinned[self.biactive] = pins
+        return pinned
 
     def descending_branch(self) -> Mask | None:
-        """By the LPEC, with a binary for each biactive pair. None proves that there is none."""
+        """None if multipliers show that there is none. Each cone that holds a descent is split."""
+        (costs, levels, _), none = self._linear, np.zeros(len(self.biactive), bool)
+        waiting = [(none, none)]
+        for _ in range(MOST_BRANCHES):
+            held_a, held_b = waiting.pop()
+            if (d := self._least(costs, self._pinning(held_a, held_b))[0]) is not None:
+                a, b = (np.abs(levels[side.entry] @ d) for side in (self.a, self.b))
+                overlap = np.minimum(a, b) * ~(held_a | held_b)
+                if not overlap.any():
+                    return self._branch(held_a | ~held_b & (a < b))
+                split = np.arange(len(a)) == overlap.argmax()
+                waiting += [(held_a | split, held_b), (held_a, held_b | split)]
+            if not waiting:
+                return None
+        return self._by_binaries()
+
+    def _by_binaries(self) -> Mask | None:
+        """The LPEC as one mixed-integer program, for many biactive pairs."""
         (costs, levels, _), n, k = self._linear, len(self.x), len(self.biactive)
-        cone, a, b = self.strong, self.a, self.b
-        rows, lower, upper = self._within(cone)
+        (rows, lower, upper), a, b = self._within(self.strong), self.a, self.b
         sides = rescaled(levels[np.append(a.entry, b.entry)], np.append(a.direction, b.direction))
         pins = vstack([csr_array((len(rows), k)), eye_array(k), diags_array(-np.ones(k))])
         lpec = Highs(
@@ -196,11 +230,11 @@ class Linearisation:
         )
         lpec.set_integers(2 * n + np.arange(k))
         if inner(costs, (found := lpec.solve(self._seconds())).x) < NO_DESCENT:
-            pins, pinned = found.x[2 * n :] > 0.5, self.pinned.copy()
-            pinned[self.biactive] = pins
+            pins = found.x[2 * n :] > 0.5
             # A binary that is off by HiGHS's tolerance can show a descent that no branch has.
-            if self.multipliers(cone.with_signs(a, True, pins).with_signs(b, True, ~pins)) is None:
-                return pinned
-        if found.status is not Status.SOLVED or lpec.bound < 100 * NO_DESCENT:
+            if self.multipliers(self._pinning(pins, ~pins)) is None:
+                return self._branch(pins)
+        is_alike = self._weights[1] <= WIDEST * self._weights[0]
+        if found.status is not Status.SOLVED or lpec.bound < 100 * NO_DESCENT or not is_alike:
             raise CutShort
         return None

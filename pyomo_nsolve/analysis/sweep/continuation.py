@@ -13,10 +13,11 @@ from pyomo_nsolve.analysis.sweep.rows import Row, Solution, regime
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.expressions.operators import OPERATORS
-from pyomo_nsolve.linalg.arrays import Mask, Vector
+from pyomo_nsolve.linalg.arrays import ROUNDING, Mask, Vector
 from pyomo_nsolve.model.system import Memory
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Meter, Stop
+from pyomo_nsolve.tasks.task import Kind
 
 MOST_COMBINED = 400
 """Beyond this, a solve's arithmetic outweighs its calls, and scenarios are solved one by one."""
@@ -141,7 +142,8 @@ class Follower:
         clock, parametric = Meter(self._study.options.time_limit), self._study.parametric
         outcome, origin, progress = self._solve(point, near, clock), near, ""
         if outcome.solved:
-            return Row("solved", "", self._solution(point, outcome))
+            best = outcome if near is None else self._or_better(outcome, point, clock)
+            return Row("solved", "", self._solution(point, best))
         if outcome.stop is Stop.TIME_LIMIT:
             return Row("failed", outcome.message)
         if outcome.stop is Stop.INFEASIBLE:
@@ -158,6 +160,16 @@ class Follower:
         if last.solved:
             return Row("solved", "Solved from the model's own start.", self._solution(point, last))
         return Row("failed", (outcome if last.stop is Stop.TIME_LIMIT else last).message + progress)
+
+    def _or_better(self, followed: Outcome, point: Vector, clock: Meter) -> Outcome:
+        """An MPEC's last branch may no longer be its best, so it gets a plain solve too."""
+        if followed.case is None or followed.case.task.kind is not Kind.MPEC:
+            return followed
+        plain = self._solve(point, None, clock)
+        if not plain.solved or plain.case is None:
+            return followed
+        cost = followed.case.verdict.cost
+        return plain if plain.case.verdict.cost < cost - ROUNDING * abs(cost) else followed
 
     def _in_steps(self, point: Vector, origin: Solution, clock: Meter) -> tuple[Solution, float]:
         """The furthest solution on the line to this point, and its share of the way."""

@@ -25,6 +25,10 @@ BUDGET, MOST_SWITCHES, SWITCHES = 600, 5, 3
 """The iterations of the look further, its rounds of switching, and the pairs tried in each."""
 
 
+SAME = 1e-9
+"""The judge may move the tree's point by this much, to make it exact."""
+
+
 def objection(task: MpecTask) -> str | None:
     """What keeps branch and bound from this model; None if nothing does."""
     system, goal = task.system, task.system.model.objective
@@ -34,6 +38,14 @@ def objection(task: MpecTask) -> str | None:
     assert goal is not None
     is_convex = task.has_convex_relaxation
     return None if is_convex else f"objective '{goal.name}' is neither linear nor convex quadratic"
+
+
+def _blamed(view: MpecInUnits, tree: Tree) -> Indices:
+    """The statements that the proofs of the tree's empty nodes rest on."""
+    system, mpec = view.task.system, view.mpec
+    owner = np.append(np.arange(system.count), system.conditions)
+    rows = owner[tree.blamed[mpec.program.n :][: len(owner)]]
+    return np.union1d(rows, mpec.statement[tree.blamed[mpec.a.entry] | tree.blamed[mpec.b.entry]])
 
 
 def by_tree(search: Search, view: MpecInUnits, most: float = np.inf) -> Iterator[Attempt]:
@@ -51,7 +63,7 @@ def by_tree(search: Search, view: MpecInUnits, most: float = np.inf) -> Iterator
             yield Attempt(Stop.UNBOUNDED, ray)
     bound = view.units.objective * tree.bound
     if tree.best is None and tree.is_complete:
-        yield Attempt(Stop.INFEASIBLE, known._replace(evidence=Farkas(np.zeros(0, np.intp))))
+        yield Attempt(Stop.INFEASIBLE, known._replace(evidence=Farkas(_blamed(view, tree))))
     elif tree.best is None or stop is not Stop.STALLED:
         best = known if tree.best is None else measured(task, view.candidate(tree.best))
         yield Attempt(stop, best, bound=bound)
@@ -61,8 +73,10 @@ def by_tree(search: Search, view: MpecInUnits, most: float = np.inf) -> Iterator
             if tree.best is first
             else descend(view, tree.best, search.run)
         )
-        least = view.cost(tree.best)
-        is_kept = found.verdict.cost <= least + 1e-7 * (abs(least) + view.units.objective)
+        at = view.point(found.verdict.at)
+        is_kept = tree.is_as_good(at) or np.allclose(
+            *(view.program.split(point)[0] for point in (at, tree.best)), SAME, SAME
+        )
         is_global = tree.is_complete and found.stop is Stop.CONVERGED and is_kept
         yield found._replace(bound=bound, is_global=is_global)
 
