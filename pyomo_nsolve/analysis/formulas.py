@@ -55,6 +55,11 @@ class Formulas:
         values = self._copies[count].evaluate(leaves.ravel()).reshape(count, -1)
         return values[:, self.outputs]
 
+    def node_values(self, point: Vector) -> Vector:
+        leaves = self.leaves.copy()
+        leaves[self.input_nodes] = point[self.inputs]
+        return self.graph.evaluate(leaves)
+
     def jacobian(self, point: Vector) -> Matrix:
         shape, leaves = (len(self.outputs), len(point)), self.leaves.copy()
         leaves[self.input_nodes] = x = point[self.inputs]

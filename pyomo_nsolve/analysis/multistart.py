@@ -7,7 +7,8 @@ import numpy as np
 from pyomo_nsolve import pipeline
 from pyomo_nsolve.analysis.deflation import deflated_newton, nearest_zero
 from pyomo_nsolve.analysis.parametric import Parametric
-from pyomo_nsolve.analysis.sensitivity.derivatives import is_proportional, local_model
+from pyomo_nsolve.analysis.sensitivity.beside import local_model
+from pyomo_nsolve.analysis.sensitivity.derivatives import is_proportional
 from pyomo_nsolve.explain.outcome import Outcome
 from pyomo_nsolve.linalg.arrays import Mask, Vector, largest, norm
 from pyomo_nsolve.model.assessment import assess
@@ -149,7 +150,7 @@ class Search:
             parametric, parametric.values, model, self._options.tolerance, self._own
         )
         size = _sizes(values, values)
-        for d in local.change(local.linearised().free_directions(), moves=False).values.T:
+        for d in local.change(local.linearised().free_directions()[0], moves=False).values.T:
             if not (length := largest((d / size)[: self._own])):
                 continue
             for stride in STRIDE, -STRIDE:

@@ -1,7 +1,7 @@
 """Which nodes of a graph are convex or concave as written, by the rules of composition.
 
-A convex function of an argument is convex if the argument is affine, or is convex where the function
-rises, or concave where it falls. Intervals tell on which side of 0 an argument stays.
+A convex function of an argument is convex if the argument is affine, or is convex where the
+function rises, or concave where it falls. Intervals tell the sign of an argument.
 """
 
 from typing import NamedTuple

@@ -29,7 +29,8 @@ class Convexity:
 
     @cached_property
     def of_objective(self) -> bool:
-        assert (goal := self._system.model.objective) is not None
+        goal = self._system.model.objective
+        assert goal is not None
         return self._is_convex(len(self._function.outputs) - 1, goal.sense)
 
     @cached_property

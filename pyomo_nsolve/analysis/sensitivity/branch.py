@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
-from pyomo_nsolve.linalg.arrays import Indices, Mask
+from pyomo_nsolve.analysis.sensitivity.local import finite
+from pyomo_nsolve.analysis.sensitivity.sizes import sizes
+from pyomo_nsolve.linalg.arrays import ROUNDING, Indices, Mask, absolute
 from pyomo_nsolve.model.assessment import assess
 from pyomo_nsolve.model.model import NONE, Statements
 from pyomo_nsolve.model.system import System
@@ -18,8 +20,15 @@ class Branches:
         system = System(parametric.model, Meter())
         self.found, self._k = found, k = assess(system, system.start), system.conditions
         below, above = found.body[k] - s.lower[k], s.upper[k] - found.body[k]
-        self._is_lower, self._is_pushed = below <= above, np.abs(found.force[k]) > tolerance
-        self.biactive: Indices = k[(np.minimum(below, above) <= tolerance) & ~self._is_pushed]
+        x, rows = system.start, np.arange(system.count + len(k))
+        limits = np.append(np.where(np.isfinite(s.lower), s.lower, s.upper), s.offset[k])
+        jacobian = finite(system.jacobian(x))[rows]
+        gaps = np.nan_to_num(system.rows(x)[rows] - limits, posinf=0.0, neginf=0.0)
+        size = absolute(jacobian) @ sizes(jacobian, x, gaps) + system.terms(x)[rows]
+        nil = np.maximum(tolerance * np.minimum(size, 1), ROUNDING * system.terms(x)[rows])
+        self._is_lower = below <= above
+        self._is_pushed = np.abs(found.force[k]) > nil[system.force_row[k]]
+        self.biactive: Indices = k[(np.minimum(below, above) <= nil[k]) & ~self._is_pushed]
         """The conditions that have both sides tight."""
 
     def program(self, pinned: Mask) -> Parametric:

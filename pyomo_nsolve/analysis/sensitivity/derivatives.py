@@ -6,28 +6,27 @@ from itertools import product
 
 import numpy as np
 
-from pyomo_nsolve import pipeline
 from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.analysis.parametric import Parametric
+from pyomo_nsolve.analysis.sensitivity.beside import (
+    beside,
+    is_an_answer,
+    is_mpec,
+    local_model,
+    small_steps,
+)
 from pyomo_nsolve.analysis.sensitivity.branch import Branches
+from pyomo_nsolve.analysis.sensitivity.kinks import is_at_kink, smoothed
 from pyomo_nsolve.analysis.sensitivity.local import Change, Local
-from pyomo_nsolve.analysis.sensitivity.local_equilibrium import Equilibrium
-from pyomo_nsolve.analysis.sensitivity.local_optimum import Optimum
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import listed
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, largest
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import Model
-from pyomo_nsolve.model.system import Memory, System
-from pyomo_nsolve.options import Options
-from pyomo_nsolve.problems.meter import Meter
 
 MOST_ENTRIES = 20_000_000
 """Variables and statements times parameters: the derivatives are a dense table."""
 
 MOST_BIACTIVE = 6
-
-BESIDE = 1e-5
-"""The relative step to a neighbouring solution, where the linearised problem cannot tell."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,12 @@ class Derivatives:
     has_kink: bool
     """Whether a function such as abs is at its kink."""
     local: Local
+    is_settled: bool
+    """Whether the search for free directions covered every degenerate combination."""
+    steps: Vector
+    """For each parameter, a change that is small."""
+    landings: dict[tuple[int, int], Vector]
+    """By parameter and sign, the values to which the solution first jumps."""
     is_of_branch: bool = False
 
     @property
@@ -67,20 +72,6 @@ def is_proportional(direction: Vector, values: Vector) -> bool:
     return bool(np.allclose(direction / values, direction[0] / values[0], rtol=1e-4, atol=0))
 
 
-def local_model(
-    parametric: Parametric,
-    point: Vector,
-    model: Model,
-    tolerance: float,
-    own: int,
-    is_sparse: bool = False,
-) -> Local:
-    system = System(model, Meter())
-    if not system.has_objective:
-        return Equilibrium(parametric, point, system, tolerance, is_sparse, own)
-    return Optimum(parametric, point, system, tolerance, is_sparse)
-
-
 def _refuse_unsolved(local: Local) -> None:
     model, found, tolerance = local.system.model, local.found, local.tolerance
     variables = model.variables
@@ -90,6 +81,8 @@ def _refuse_unsolved(local: Local) -> None:
     elif local.is_solved:
         return
     elif found.holds(tolerance):
+        if is_an_answer(local):  # It has no duals.
+            return
         fault = "they are feasible, but not optimal"
     else:
         k = int(found.excess.argmax())
@@ -113,8 +106,7 @@ def _refuse_unset(model: Model, own: int) -> None:
 
 
 def _at_solution(parametric: Parametric, tolerance: float, own: int, is_sparse: bool) -> Local:
-    _refuse_unset(model := parametric.model, own)
-    local = local_model(parametric, parametric.values, model, tolerance, own, is_sparse)
+    local = local_model(parametric, parametric.values, parametric.model, tolerance, own, is_sparse)
     _refuse_unsolved(local)
     return local
 
@@ -129,12 +121,14 @@ def by_adjoints(
     parametric: Parametric, tolerance: float, own: int, outputs: Formulas
 ) -> tuple[Vector, Vector] | None:
     """The outputs' levels and derivatives. None if the solution is not regular and smooth."""
-    if _is_mpec(parametric.model):
+    _refuse_unset(parametric.model, own)
+    if is_mpec(parametric.model) or smoothed(parametric)[0] is not parametric:
         return None
     local, count = _at_solution(parametric, tolerance, own, True), len(parametric.values)
-    if local.parts_bounds.any() or local.kinks():
-        return None
     inputs = np.append(parametric.values, local.found.values)
+    is_tied = is_at_kink(outputs.graph, outputs.node_values(inputs), outputs.input_nodes)
+    if is_tied or not local.is_solved or local.parts_bounds.any() or local.kinks():
+        return None
     gradients, linearised = outputs.jacobian(inputs), local.linearised()
     through = gradients[:, count:][:, local.system.free]
     through.resize(through.shape[0], len(local.z))
@@ -144,19 +138,9 @@ def by_adjoints(
     return outputs(inputs[None])[0], found + direct.toarray()
 
 
-def _is_mpec(model: Model) -> bool:
-    return model.objective is not None and bool(model.statements.is_condition.any())
-
-
 def _of_mpec(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
     """On its branch. Where branches meet, on the one that is best after each change."""
     model = parametric.model
-    _refuse_unset(model, own)
-    if own < len(model.variables.nodes):
-        raise ModelError(
-            "The followers' multipliers are not in the model. Apply the transformation "
-            "'nsolve.kkt' and solve again, so that they are variables too."
-        )
     branches, goal = Branches(parametric, tolerance), model.objective
     if not branches.found.holds(tolerance) or goal is None:
         k = int(branches.found.excess.argmax())
@@ -169,19 +153,27 @@ def _of_mpec(parametric: Parametric, tolerance: float, own: int) -> Derivatives:
         )
     choices = (np.array(choice, bool) for choice in product([False, True], repeat=count))
     found = [derivatives(branches.program(pinned), tolerance, own) for pinned in choices]
-    sides = []
+    sides, landings = [], {}
     for sign, changes in (1, [f.right for f in found]), (-1, [f.left for f in found]):
         best, columns = np.zeros(len(parametric.values), int), np.arange(len(parametric.values))
         for k in columns.tolist() if count else ():
             costs = [_cost_beside(f, change, k, sign) for f, change in zip(found, changes)]
             best[k] = np.nan_to_num(costs, nan=np.inf).argmin()
+        for k in columns.tolist():
+            if (k, sign) in found[best[k]].landings:
+                landings[k, sign] = found[best[k]].landings[k, sign]
         values, duals = (np.array(part)[best, :, columns].T for part in zip(*changes))
         sides.append(Change(values, duals * _signs(found[0].local)[:, None]))
     degenerate = np.union1d(
         branches.biactive, found[0].degenerate[found[0].degenerate < len(model.statements.body)]
     )
     return replace(
-        found[0], right=sides[0], left=sides[1], degenerate=degenerate, is_of_branch=True
+        found[0],
+        right=sides[0],
+        left=sides[1],
+        degenerate=degenerate,
+        landings=landings,
+        is_of_branch=True,
     )
 
 
@@ -193,7 +185,7 @@ def _signs(local: Local) -> Vector:
 def _cost_beside(found: Derivatives, change: Change, k: int, sign: int) -> float:
     """The Lagrangian a short step along a branch's derivative, which is exact to second order."""
     parametric, local = found.local.parametric, found.local
-    point, step = parametric.values.copy(), sign * 1e-3 * (abs(parametric.values[k]) or 1.0)
+    point, step = parametric.values.copy(), sign * 100 * found.steps[k]
     point[k] += step
     model, values = (
         parametric.at(point, local.found.values),
@@ -219,56 +211,54 @@ def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivativ
             f"{count:,} parameters are too many for a model of this size. Ask for at most "
             f"{most:,} at a time, or name the quantities that you need with outputs=[...]."
         )
-    if _is_mpec(parametric.model):
-        return _of_mpec(parametric, tolerance, own)
-    local = _at_solution(parametric, tolerance, own, False)
-    linearised, has_kink = local.linearised(), local.kinks()
+    _refuse_unset(model := parametric.model, own)
+    if is_mpec(model) and own < len(model.variables.nodes):
+        raise ModelError(
+            "The followers' multipliers are not in the model. Apply the transformation "
+            "'nsolve.kkt' and solve again, so that they are variables too."
+        )
+    smooth, is_held = smoothed(parametric)
+    if is_mpec(smooth.model):
+        found = _of_mpec(smooth, tolerance, len(smooth.model.variables.nodes))
+    else:
+        found = _on_each_side(parametric, _at_solution(smooth, tolerance, own, False), is_held, own)
+    if smooth is parametric:
+        return found
+    # The variables and rows that stand for a kink are none of the user's concern.
+    found.free.values[len(model.variables.nodes) :] = 0.0
+    found.free.duals[len(model.statements.body) :] = 0.0
+    moves = np.vstack(found.free).any(axis=0)
+    return replace(found, free=Change(*(part[:, moves] for part in found.free)))
+
+
+def _on_each_side(written: Parametric, local: Local, is_held: bool, own: int) -> Derivatives:
+    linearised, has_kink = local.linearised(), is_held or local.kinks()
     right, left = linearised.derivatives()
-    free = local.change(linearised.free_directions(), moves=False)
-    may_jump = np.count_nonzero(free.values, axis=1) > 0
-    in_doubt = local.parts_bounds | has_kink
+    directions, is_settled = linearised.free_directions()
+    if not local.is_solved:
+        right, left, directions, is_settled = (
+            right * np.nan,
+            left * np.nan,
+            directions[:, :0],
+            False,
+        )
+    free, in_doubt = local.change(directions, moves=False), local.parts_bounds | has_kink
+    steps, landings = small_steps(written.values, linearised.speeds), {}
     # A regular problem without a choice of pieces fails only if the model does.
     is_plain = not (linearised.is_weak.any() or free.values.shape[1])
     is_plain = is_plain and bool(np.isfinite(linearised.motion.sum()))
     sides = [local.change(right)]
     if left is not right or in_doubt.any() or np.isnan(right.sum()):
         sides.append(local.change(left))
+        may_jump = np.count_nonzero(free.values, axis=1) > 0
         for sign, d, side in zip((1, -1), (right, left), sides):
-            is_missing = np.isnan(d.sum(axis=0))
-            for k in np.flatnonzero(in_doubt | is_missing).tolist():
-                is_hopeless = is_plain and not in_doubt[k]
-                found = None if is_hopeless else _beside(local, k, sign, may_jump, own)
-                side.values[:, k], side.duals[:, k] = (np.nan, np.nan) if found is None else found
+            for k in np.flatnonzero(in_doubt | np.isnan(d.sum(axis=0))).tolist():
+                side.values[:, k] = side.duals[:, k] = np.nan
+                if is_plain and not in_doubt[k]:
+                    continue
+                if found := beside(written, local, k, sign * steps[k], may_jump, own):
+                    (side.values[:, k], side.duals[:, k]), landings[k, sign] = found
     degenerate = np.unique(local.owner[linearised.is_weak])
-    return Derivatives(sides[0], sides[-1], free, degenerate, has_kink, local)
-
-
-def _beside(
-    local: Local, k: int, sign: int, may_jump: Mask, own: int
-) -> tuple[Vector, Vector] | None:
-    """The derivatives at the solution a short step away, if that is near where it has to be.
-
-    This serves where the solution first jumps to one end of a set of solutions, and at a kink.
-    """
-    parametric, point, values = local.parametric, local.parametric.values.copy(), local.found.values
-    step = sign * BESIDE * (abs(point[k]) or 1.0)
-    point[k] += step
-    options = Options(tolerance=min(local.tolerance, 1e-3 * abs(step)), iteration_limit=200)
-    try:
-        meter = Meter(iteration_limit=options.iteration_limit)
-        outcome = pipeline.solve(
-            parametric.at(point, values), options, meter, (), Memory(), False, True
-        )
-    except ModelError:
-        return None
-    if not outcome.solved or outcome.values is None:
-        return None
-    there = local_model(
-        parametric, point, parametric.at(point, outcome.values), local.tolerance, own
+    return Derivatives(
+        sides[0], sides[-1], free, degenerate, has_kink, local, is_settled, steps, landings
     )
-    d = there.linearised().derivatives()[sign < 0]
-    change = there.change(d)
-    gap = (outcome.values - step * change.values[:, k] - values) / np.maximum(np.abs(values), 1)
-    if np.isnan(d[:, k].sum()) or not there.is_solved or largest(gap[~may_jump]) > 0.1 * BESIDE:
-        return None
-    return change.values[:, k], change.duals[:, k]

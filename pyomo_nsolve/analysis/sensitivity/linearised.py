@@ -11,14 +11,13 @@ is a piece, and principal pivots look for the piece that fits. The theory is Rob
 regular generalized equations (1980), which was not consulted.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 from scipy.sparse import vstack
 
+from pyomo_nsolve.analysis.sensitivity.combinations import is_monotone, suspects
 from pyomo_nsolve.analysis.sensitivity.least_norm import LeastNorm
 from pyomo_nsolve.analysis.sensitivity.motions import scaled
 from pyomo_nsolve.linalg.arrays import (
@@ -41,6 +40,9 @@ NOISE = 1e-7
 """A sign or an equation is wrong only beyond this share of the terms in it."""
 
 PIVOTS = 30
+
+MOST_RESPONSES = 300
+"""Of the degenerate entries, whose response to one another costs a solve for each."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ class Linearised:
         self.jacobian, self.motion = self._scaled(jacobian, motion)
         self.motion = scaled(~self.is_held, self.motion)
         self.outside = Outside(*self._scaled(outside.matrix, outside.motion), outside.is_equation)
+        self._weights = size * (absolute(jacobian) @ (size * ~self.is_held))
+        """They undo the scaling of the rows against the columns."""
         self._system = ShiftedSystem()
         self._pieces: dict[bytes, _Piece] = {}
 
@@ -95,6 +99,12 @@ class Linearised:
         response = absolute(matrix) @ (self.size * ~self.is_held)
         factors = 1 / np.where(response > 0, response, 1.0)
         return rescaled(matrix, factors, self.size * ~self.is_held), scaled(factors, motion)
+
+    @property
+    def speeds(self) -> Vector:
+        """For each parameter, the most by which a unit of it moves a function or a bound."""
+        motions = np.vstack([self.motion, self._bound_motion / self.size[:, None]])
+        return np.nan_to_num(np.abs(motions), posinf=0.0).max(axis=0, initial=0.0)
 
     def _piece(self, resting: Mask, tight: Mask) -> "_Piece":
         if (key := resting.tobytes() + tight.tobytes()) not in self._pieces:
@@ -161,46 +171,56 @@ class Linearised:
             piece = self._piece(piece.resting ^ wrong, piece.tight | (crossed & ~wrong.any()))
         return np.full(len(self.side), np.nan)
 
-    def free_directions(self) -> Vector:
-        """Columns along which z can move while the parameters stay. Each is checked.
+    def free_directions(self) -> tuple[Vector, bool]:
+        """Columns along which z can move while the parameters stay, each of them checked.
 
-        At a degenerate solution there are too many pieces to be sure of finding them all.
+        With whether every combination of the degenerate entries was covered.
         """
-        generator, found = np.random.default_rng(0), []
-        q, a = np.zeros((len(self.side), 1)), np.zeros((len(self.outside.is_equation), 1))
-        for resting in self._probes(generator):
-            piece = self._piece(resting, self.outside.is_equation)
-            for _ in range(PIVOTS):
-                if piece.is_regular:
-                    break
-                start = generator.uniform(1, 2, len(self.side))
-                start *= np.where(self.side, self.side, generator.choice([-1, 1], len(start)))
-                if largest(d := piece.along_null_space(start)) < 1e-4:
-                    break
-                d = np.where(np.abs(d) > 1e-9 * largest(d), d, 0.0)
-                both = np.column_stack([d, -d])
-                wrong, crossed, fits = piece.faults(both, q, a)
-                if fits.any():
-                    d = both[:, fits.argmax()]
-                    found.append(np.where(np.abs(d) > 1e-6 * largest(d), d * self.size, 0.0))
-                    break
-                k = (wrong.sum(axis=0) + crossed.sum(axis=0)).argmin()
-                if not (wrong[:, k].any() or crossed[:, k].any()):
-                    break
-                piece = self._piece(piece.resting ^ wrong[:, k], piece.tight | crossed[:, k])
-        return np.reshape(found, (len(found), len(self.side))).T
+        generator, outside = np.random.default_rng(0), self.outside
+        n, is_settled, found = len(self.side), True, []
+        first = self._piece(self.side != 0, outside.is_equation)
+        if not (first.is_regular and self._is_strictly_monotone(first)):
+            for resting in (first.resting, self.is_held)[: 1 + self.is_weak.any()]:
+                start = generator.uniform(1, 2, n)
+                start *= np.where(self.side, self.side, generator.choice([-1, 1], n))
+                found += self._motion_from(resting, start)
+            if self.is_weak.any() or not (found or outside.is_equation.all()):
+                problem = self.jacobian, self.side, self.is_weak, outside.matrix
+                for d in suspects(*problem, outside.is_equation):
+                    rests = d is not None and self.is_weak & (np.abs(d) <= 10 * NOISE)
+                    more = [] if d is None else self._motion_from(self.is_held | rests, d)
+                    found, is_settled = found + more, is_settled and bool(more)
+        return np.reshape(found, (len(found), n)).T, is_settled
 
-    def _probes(self, generator: np.random.Generator) -> Iterator[Mask]:
-        count = np.count_nonzero(self.is_weak)
-        choices = (
-            product([True, False], repeat=int(count))
-            if count <= 3
-            else (generator.random(count) < share for share in (1, 0, 0.5, 0.5))
-        )
-        for choice in choices:
-            resting = self.is_held.copy()
-            resting[self.is_weak] = choice
-            yield resting
+    def _is_strictly_monotone(self, first: "_Piece") -> bool:
+        """In the degenerate entries, as the others adjust. Then no piece has a motion."""
+        weak = np.flatnonzero(self.is_weak)
+        if not 0 < len(weak) <= MOST_RESPONSES:
+            return not len(weak)
+        rows, columns, responses = self.jacobian[weak], self.jacobian[:, weak].tocsc(), []
+        for k in range(len(weak)):
+            q = columns[:, [k]].toarray()
+            responses.append((q[weak] + rows @ first.solve(q, q[:0]))[:, 0])
+        return is_monotone(np.array(responses).T, self._weights[weak])
+
+    def _motion_from(self, resting: Mask, start: Vector) -> list[Vector]:
+        """The one that pivots find from this piece, near to the start; or none."""
+        q, a = np.zeros((len(self.side), 1)), np.zeros((len(self.outside.is_equation), 1))
+        piece = self._piece(resting, self.outside.is_equation)
+        for _ in range(PIVOTS):
+            if piece.is_regular or largest(d := piece.along_null_space(start)) < 1e-4:
+                break
+            d = np.where(np.abs(d) > 1e-9 * largest(d), d, 0.0)
+            both = np.column_stack([d, -d])
+            wrong, crossed, fits = piece.faults(both, q, a)
+            if fits.any():
+                d = both[:, fits.argmax()]
+                return [np.where(np.abs(d) > 1e-6 * largest(d), d * self.size, 0.0)]
+            k = (wrong.sum(axis=0) + crossed.sum(axis=0)).argmin()
+            if not (wrong[:, k].any() or crossed[:, k].any()):
+                break
+            piece = self._piece(piece.resting ^ wrong[:, k], piece.tight | crossed[:, k])
+        return []
 
 
 class _Piece:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
+from pyomo_nsolve.analysis.sensitivity.kinks import is_at_kink
 from pyomo_nsolve.analysis.sensitivity.linearised import Linearised
 from pyomo_nsolve.analysis.sensitivity.motions import (
     Motion,
@@ -13,7 +14,7 @@ from pyomo_nsolve.analysis.sensitivity.motions import (
     stacked,
 )
 from pyomo_nsolve.analysis.sensitivity.motions import moves as has_motion
-from pyomo_nsolve.expressions.graph import CONSTANT, OperatorGroup
+from pyomo_nsolve.analysis.sensitivity.sizes import sizes
 from pyomo_nsolve.linalg.arrays import (
     Assembly,
     Indices,
@@ -81,8 +82,9 @@ def zero_diagonal(size: int) -> Entries:
     return np.arange(size), np.arange(size), np.zeros(size)
 
 
-def is_near(level: Vector, bound: Vector, share: float) -> Mask:
-    return np.abs(level - bound) <= share * np.maximum(np.abs(level), 1)
+def is_near(level: Vector, bound: Vector, share: float, size: Vector) -> Mask:
+    """Both beside the level's size, and in the user's units."""
+    return np.abs(level - bound) <= share * np.maximum(np.abs(level), np.minimum(size, 1))
 
 
 class Local(ABC):
@@ -94,6 +96,8 @@ class Local(ABC):
     f: Vector
     box: Vector
     jacobian: Matrix
+    size: Vector
+    """Of each entry of z."""
     owner: Indices
     """For each entry of z, its statement, or the count of statements plus its variable, or NONE."""
 
@@ -108,6 +112,7 @@ class Local(ABC):
         """With `is_sparse`, every table with a column for each parameter is sparse."""
         self.is_sparse = is_sparse
         self.parametric, self.system, self.tolerance = parametric, system, tolerance
+        self._point = point
         self.slopes = slopes = parametric.limit_slopes(point, is_sparse)
         model, count = system.model, len(point)
         variables, s = model.variables, model.statements
@@ -157,10 +162,19 @@ class Local(ABC):
     @abstractmethod
     def duals(self) -> Vector: ...
 
+    def _measure(self, motion: Motion | None = None) -> Vector:
+        return sizes(self.jacobian, self.z, self.f, None if self.is_sparse else motion)
+
+    @property
+    def _row_size(self) -> Vector:
+        """Of each of the system's rows."""
+        response = absolute(finite(self.system.jacobian(self.x))) @ self.size[: len(self.x)]
+        return response + self.system.terms(self.x)
+
     def _activity(self) -> tuple[Vector, Mask, float]:
         """The side at which each entry rests, whether without force, and what counts as zero."""
         z, f, (lower, upper) = self.z, self.f, self.box
-        size = np.maximum(np.abs(z), 1)
+        size = np.maximum(np.abs(z), np.minimum(self.size, 1))
         response = absolute(self.jacobian) @ size
         force, below, above = f / np.where(response > 0, response, 1), z - lower, upper - z
         error = largest(np.maximum(-above / size, np.minimum(below / size, force)))
@@ -176,11 +190,16 @@ class Local(ABC):
     def _statement_walls(self, which: Mask, slopes: Limits, zero: float) -> list[Walls]:
         """For the bounds that these constraints are at."""
         s, body, walls = self.system.model.statements, self.found.body, []
+        size = self._row_size[: len(body)]
         for sign, is_at, motion in (
-            (1.0, s.is_equation | is_near(body, s.lower, zero) | (body < s.lower), slopes.lower),
+            (
+                1.0,
+                s.is_equation | is_near(body, s.lower, zero, size) | (body < s.lower),
+                slopes.lower,
+            ),
             (
                 -1.0,
-                ~s.is_equation & (is_near(body, s.upper, zero) | (body > s.upper)),
+                ~s.is_equation & (is_near(body, s.upper, zero, size) | (body > s.upper)),
                 slopes.upper,
             ),
         ):
@@ -189,16 +208,10 @@ class Local(ABC):
         return walls
 
     def kinks(self) -> bool:
-        """Whether an abs, max, min or test that can vary is where it switches."""
-        function = self.system.function
-        graph, values = function.graph, function.node_values(self.x)
-        if not graph.applies(*(names := ("abs", "max", "min", "<=", "<"))):
-            return False
-        unknown = np.append(function.variables, self.leaves)
-        varies = graph.dependence(unknown, values)[0] > CONSTANT
-        for group in graph.groups:
-            if isinstance(group, OperatorGroup) and group.operator.name in names:
-                first, *second = (values[argument] for argument in group.arguments)
-                if (is_near(first, sum(second, 0 * first), 1e-9) & varies[group.nodes]).any():
-                    return True
-        return False
+        """Whether a function or a bound is on a kink or a jump that can move."""
+        function, bounds = self.system.function, self.parametric.bounds
+        leaves = np.append(function.variables, self.leaves)
+        return is_at_kink(function.graph, function.node_values(self.x), leaves) or (
+            len(bounds.outputs) > 0
+            and is_at_kink(bounds.graph, bounds.node_values(self._point), bounds.input_nodes)
+        )

@@ -86,14 +86,17 @@ class Equilibrium(Local):
         system, lower = self.system, self.box[0]
         is_hidden = np.zeros(self._width, bool)
         is_hidden[: len(system.free)] = system.free >= own
-        reach = self.tolerance + 1e-12 * (absolute(self.jacobian) @ np.abs(self.z))
+        size, magnitudes = self._measure(), absolute(self.jacobian)
+        response = magnitudes @ size + np.abs(self.f)
+        reach = self.tolerance * np.minimum(response, 1) + 1e-12 * (magnitudes @ np.abs(self.z))
         is_open = is_hidden & ((self.f <= reach) | np.isinf(lower))
         is_open[system.lifted_columns] = True
-        at_bounds = is_near(self.z, self.box, min(self.tolerance, 1e-7)) | is_hidden
+        at_bounds = is_near(self.z, self.box, min(self.tolerance, 1e-7), size) | is_hidden
         columns = np.flatnonzero(is_open)
         signs = 1.0 * np.isfinite(lower[columns])
         self.x = self.x.copy()
-        self.x[columns] += multipliers(self.jacobian[:, columns], self.f, at_bounds, signs)
+        units = response, size[columns]
+        self.x[columns] += multipliers(self.jacobian[:, columns], self.f, at_bounds, signs, units)
         self._evaluate()
 
     def _claimed_slopes(self) -> Limits:
@@ -124,6 +127,7 @@ class Equilibrium(Local):
         q = placed(rows.column, scaled(rows.sign, motion[rows.source]), width)
         q = q - placed(stated.column, scaled(stated.sign, limit), width)
 
+        self.size = self._measure(q)
         side, is_weak, zero = self._activity()
         resting = np.flatnonzero(side)
         k = self.owner[resting]
@@ -131,8 +135,7 @@ class Equilibrium(Local):
         shift = scaled(resting < len(self.x), motion[pairs.body_row[k]])
         bound_motion = placed(resting, scaled(1 / pairs.slope[k], limit - shift), width)
         outside = self._outside(side, bound_motion, zero)
-        size = np.maximum(np.abs(self.z), 1)
-        return Linearised(self.jacobian, size, q, side, is_weak, bound_motion, outside)
+        return Linearised(self.jacobian, self.size, q, side, is_weak, bound_motion, outside)
 
     def _outside(self, side: Vector, bound_motion: Motion, zero: float) -> Outside:
         """The statements that the MCP leaves out, and the variables' own bounds."""
@@ -146,9 +149,10 @@ class Equilibrium(Local):
             is_pushed = s.is_condition & (np.abs(found.force) > self.tolerance)
             walls = [w._replace(is_equation=w.is_equation | is_pushed[w.source]) for w in walls]
             k = np.flatnonzero(is_left & s.is_condition & ~is_pushed)
-            at = 1.0 * is_near(found.body[k], s.lower[k], zero) - is_near(
-                found.body[k], s.upper[k], zero
+            at_lower, at_upper = is_near(
+                found.body[k], np.array([s.lower[k], s.upper[k]]), zero, self._row_size[k]
             )
+            at = 1.0 * at_lower - at_upper
             k, at = k[s.lower[k] < s.upper[k]], at[s.lower[k] < s.upper[k]]
             sign = s.sign[k] * np.where(at, at, 1)
             walls.append(Walls(system.force_row[k], sign, slopes.offset[k], at == 0))
@@ -165,7 +169,7 @@ class Equilibrium(Local):
             (1.0, system.lower, slopes.variable_lower),
             (-1.0, system.upper, slopes.variable_upper),
         ):
-            j = np.flatnonzero(is_near(self.x[:own], bound[:own], zero))
+            j = np.flatnonzero(is_near(self.x[:own], bound[:own], zero, self.size[:own]))
             j = j[(side[j] != way) | has_motion(motion[system.free[j]] - bound_motion[j], axis=1)]
             parts.append((count + np.arange(len(j)), j, np.full(len(j), way)))
             motions.append(-way * motion[system.free[j]])

@@ -1,5 +1,7 @@
 """A program near one of its solutions."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -19,6 +21,7 @@ from pyomo_nsolve.analysis.sensitivity.multipliers import multipliers
 from pyomo_nsolve.expressions.function import Function
 from pyomo_nsolve.expressions.graph import CONSTANT
 from pyomo_nsolve.expressions.hessian import HessianPlan
+from pyomo_nsolve.first_order.conditions import ratio
 from pyomo_nsolve.linalg.arrays import (
     Vector,
     absolute,
@@ -65,31 +68,41 @@ class Optimum(Local):
         gradient[slopes.indices[split:]] = self._sense * slopes.data[split:]
         a = rows[:split], slopes.indices[:split], slopes.data[:split]
         transposed = assembled([(a[1], a[0], -a[2])], (n, len(c)))
-        reach = tolerance + 1e-12 * (absolute(slopes) @ np.abs(self.x))[:-1]
-        active, y = np.flatnonzero((signs * slack <= reach) & ~self._is_idle), np.zeros(len(c))
-        at_bounds = is_near(self.x, np.array([system.lower, system.upper]), tolerance)
-        y[active] = multipliers(transposed[:, active], gradient, at_bounds, signs[active])
+        self._a, values = a, function.node_values(self.x)
+        nodes = np.append(function.variables, self.leaves)
+        self._whole = Function(
+            function.graph, values, function.outputs, nodes, None, function.unknowns
+        )
+        self._curvature = partial(HessianPlan(self._whole), values)
+        y = np.zeros(len(c))
+        self._evaluate(y, np.append(gradient, slack))
+        self.size = self._measure()
+        response = absolute(self.jacobian) @ self.size + np.abs(self.f)
+        reach = tolerance * np.minimum(response[n:], 1)
+        reach += 1e-12 * (absolute(slopes) @ np.abs(self.x))[:-1]
+        active = np.flatnonzero((signs * slack <= reach) & ~self._is_idle)
+        box = np.array([system.lower, system.upper])
+        at_bounds = is_near(self.x, box, tolerance, self.size[:n])
+        units = response[:n], self.size[n + active]
+        y[active] = multipliers(transposed[:, active], gradient, at_bounds, signs[active], units)
 
-        self.z, self.f = np.append(self.x, y), np.append(gradient + transposed @ y, slack)
+        self._evaluate(y, np.append(gradient + transposed @ y, slack))
         self.box = np.array(
             [
                 np.append(system.lower, np.where(signs > 0, 0.0, -np.inf)),
                 np.append(system.upper, np.where(signs < 0, 0.0, np.inf)),
             ]
         )
-        force = self.f[:n] / np.maximum(np.abs(gradient) + absolute(transposed) @ np.abs(y), 1)
+        force = ratio(self.f[:n], response[:n] + absolute(transposed) @ np.abs(y))
         error = largest(np.maximum(force * ~at_bounds[0], -force * ~at_bounds[1]).clip(0))
         self.is_solved = self.found.holds(tolerance) and error <= 10 * tolerance
         self.owner = np.full(len(self.z), NONE)
         self.owner[: len(system.free)] = system.count + system.free
         self.owner[n : n + system.count] = np.arange(system.count)
-        self._a = a
 
-    def linearised(self) -> Linearised:
-        system, function, n, size = self.system, self.system.function, len(self.x), len(self.z)
-        values, nodes = function.node_values(self.x), np.append(function.variables, self.leaves)
-        whole = Function(function.graph, values, function.outputs, nodes, None, function.unknowns)
-        hessian = finite(HessianPlan(whole)(values, np.append(-self.z[n:], self._sense)))
+    def _evaluate(self, y: Vector, f: Vector) -> None:
+        self.z, self.f, n, size = np.append(self.x, y), f, len(self.x), len(f)
+        self._hessian = hessian = finite(self._curvature(np.append(-y, self._sense)))
         i, j, (rows, columns, a) = row_indices(hessian), hessian.indices, self._a
         own = (i < n) & (j < n)
         parts = [
@@ -99,22 +112,25 @@ class Optimum(Local):
         ]
         self.jacobian = assembled([*parts, zero_diagonal(size)], (size, size))
 
-        by_leaf = stacked([hessian[:n, n:], whole.jacobian(values[nodes])[:-1, n:]])
+    def linearised(self) -> Linearised:
+        system, whole, n, size = self.system, self._whole, len(self.x), len(self.z)
+        inputs = system.function.node_values(self.x)[whole.variables]
+        by_leaf = stacked([self._hessian[:n, n:], whole.jacobian(inputs)[:-1, n:]])
         q, slopes = self.by_parameter(by_leaf), self.slopes
         statements = slice(n, n + system.count)
+        limit = chosen(self._at_upper[: system.count], slopes.upper, slopes.lower)
+        motion, free = q - placed(n + np.arange(system.count), limit, size), system.free
+        self.size = self._measure(motion)
         side, is_weak, zero = self._activity()
         is_idle = self._is_idle[: system.count]
         is_weak[statements] &= ~is_idle
         source, sign, limit, is_equation = joined(self._statement_walls(is_idle, slopes, zero))
         nothing = csr_array((len(source), size))
         outside = Outside(nothing, scaled(sign, q[n + source] - limit), is_equation)
-        limit = chosen(self._at_upper[: system.count], slopes.upper, slopes.lower)
-        q, free = q - placed(n + np.arange(system.count), limit, size), system.free
         first = np.arange(len(free))
         bounds = chosen(side[first] > 0, slopes.variable_lower[free], slopes.variable_upper[free])
         bound_motion = placed(first, bounds, size)
-        scale = np.maximum(np.abs(self.z), 1)
-        return Linearised(self.jacobian, scale, q, side, is_weak, bound_motion, outside)
+        return Linearised(self.jacobian, self.size, motion, side, is_weak, bound_motion, outside)
 
     def duals(self) -> Vector:
         return self._sense * self.z[len(self.x) :][: self.system.count]

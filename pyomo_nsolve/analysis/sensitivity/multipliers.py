@@ -4,17 +4,26 @@ import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
 from pyomo_nsolve.analysis.sensitivity.least_norm import LeastNorm
-from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, absolute, largest, rescaled
+from pyomo_nsolve.linalg.arrays import ROUNDING, Mask, Matrix, Vector, absolute, largest, rescaled
 from pyomo_nsolve.linalg.highs import Highs, Status
 
 
-def multipliers(matrix: Matrix, f: Vector, at_bounds: Mask, signs: Vector) -> Vector:
+def multipliers(
+    matrix: Matrix, f: Vector, at_bounds: Mask, signs: Vector, sizes: tuple[Vector, Vector]
+) -> Vector:
     """y of these signs (0 for either), such that f + matrix y vanishes as nearly as it can.
 
     A row whose variable is at its lower bound may stay positive, and at its upper bound negative.
+    The sizes are those of the rows, and of y.
     """
     if not len(signs):
         return np.zeros(0)
+    rows = 1 / np.where(sizes[0] > 0, sizes[0], 1.0)
+    y = _at_size_one(rescaled(matrix, rows, sizes[1]), f * rows, at_bounds, signs)
+    return y * sizes[1] * (np.abs(y) > ROUNDING)
+
+
+def _at_size_one(matrix: Matrix, f: Vector, at_bounds: Mask, signs: Vector) -> Vector:
     at_lower, at_upper = at_bounds
     unit = 1 / np.maximum(absolute(matrix) @ np.ones(len(signs)), 1e-12)
     inside = rescaled(matrix, unit * ~(at_lower | at_upper)).copy()

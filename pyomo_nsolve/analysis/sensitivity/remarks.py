@@ -10,9 +10,13 @@ from pyomo_nsolve.linalg.arrays import Indices
 def remarks(found: Derivatives, own: int) -> tuple[list[str], list[str]]:
     """Those that deserve a warning, and the others. After `own` variables come multipliers."""
     name, cautions, notes = found.local.parametric.name, [], []
+    if not found.local.is_solved and np.isnan(found.right.values).any():
+        return ["The optimum has no duals, so its derivatives are not known, and are NaN."], []
     if found.free.values.shape[1]:
         cautions.append(_not_unique(found, own))
-    causes = ["is at a kink of abs, max, min or Expr_if"] * found.has_kink
+    elif not found.is_settled:
+        notes.append("Too many conditions are degenerate to tell whether the solution is unique.")
+    causes = ["is at a kink or a jump of a function such as abs or ceil"] * found.has_kink
     if len(found.degenerate):
         causes.append(f"is degenerate in {listed(found.degenerate, found.name)}")
     state = f"The solution {' and '.join(causes) or 'is at a kink'}"

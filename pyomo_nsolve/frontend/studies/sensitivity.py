@@ -36,7 +36,7 @@ def _of_everything(
     for whole in unused(varied, parameters):
         lines.append(f"What was given of '{whole.name}' occurs in no condition or constraint.")
     study = Study(block, reading, parameters, found)
-    return Sensitivity(study, found.right, "\n".join(lines)), cautions
+    return Sensitivity(study, "\n".join(lines)), cautions
 
 
 def _of_outputs(

@@ -12,6 +12,7 @@ from pyomo_nsolve.analysis.sensitivity.derivatives import (
     Derivatives,
 )
 from pyomo_nsolve.analysis.sensitivity.local import Change
+from pyomo_nsolve.analysis.sensitivity.quantities import slopes_of
 from pyomo_nsolve.frontend.games.declarations import flattened
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.reader import Reading
@@ -22,7 +23,7 @@ from pyomo_nsolve.frontend.studies.parameters import (
     members,
     places,
 )
-from pyomo_nsolve.linalg.arrays import Vector, absolute
+from pyomo_nsolve.linalg.arrays import Vector
 
 REGULAR = "The solution is locally unique, and smooth in the parameters."
 
@@ -70,18 +71,20 @@ class Sensitivity:
     Attributes:
         message: What kind of solution it is, and so what the derivatives mean.
         is_unique: Whether the solution, with its duals, is locally unique to first order.
+            None if that is not known.
         degenerate: The names of the conditions and bounds that are on the point of switching.
     """
 
-    def __init__(self, study: Study, change: Change, message: str) -> None:
-        self._study, self._change, self.message = study, change, message
-        self.is_unique = not study.found.free.values.shape[1]
+    def __init__(self, study: Study, message: str, sign: int = 1) -> None:
+        found, self._study, self._sign, self.message = study.found, study, sign, message
+        self._change = found.right if sign > 0 else found.left
+        self.is_unique = False if found.free.values.shape[1] else found.is_settled or None
         self.degenerate = tuple(map(study.found.name, study.found.degenerate.tolist()))
 
     @cached_property
     def left(self) -> "Sensitivity":
         """The derivatives from the left, for a parameter that falls. They differ only at a kink."""
-        return Sensitivity(self._study, self._study.found.left, self.message)
+        return Sensitivity(self._study, self.message, -1)
 
     def __getitem__(self, key: tuple[Any, Any]) -> float:
         if not isinstance(key, tuple) or len(key) != 2:
@@ -146,14 +149,10 @@ class Sensitivity:
         levels, slopes = np.empty(len(items)), np.empty((len(items), count))
         for k in np.flatnonzero(is_dual).tolist():
             levels[k], slopes[k] = study.dual_levels[id(items[k])], self._dual(items[k])
-        inputs = np.append(study.parametric.values, study.found.local.found.values)
-        levels[~is_dual] = outputs.formulas(inputs[None])[0]
         if not is_dual.all():
-            gradients, free = outputs.formulas.jacobian(inputs), study.found.free.values
-            direct, through = gradients[:, :count].toarray(), gradients[:, count:]
-            is_loose = np.abs(through @ free) > 1e-6 * (absolute(through) @ np.abs(free))
-            found = direct + through @ self._change.values
-            slopes[~is_dual] = np.where(is_loose.any(axis=1)[:, None], np.nan, found)
+            levels[~is_dual], slopes[~is_dual] = slopes_of(
+                outputs.formulas, study.found, self._sign
+            )
         return items, levels, slopes + 0.0
 
     def _table(self, quantities: Any, elasticities: bool) -> tuple[list[str], dict[str, Vector]]:

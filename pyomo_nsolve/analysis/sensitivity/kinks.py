@@ -1,0 +1,73 @@
+"""A solution on a kink, as one of the smooth model that has variables for the kink's sides."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_nsolve.analysis.parametric import Limits, Parametric
+from pyomo_nsolve.expressions.graph import CONSTANT, Graph
+from pyomo_nsolve.expressions.terms import term_sizes
+from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.model.model import NONE, Model
+from pyomo_nsolve.transforms.kinks import TIE, Kinks, argument, nodes_with
+from pyomo_nsolve.transforms.norms import Norms
+
+_ROUNDED = "floor", "ceil"
+_SWITCHING = "abs", "max", "min", "<=", "<", "==", "!=", *_ROUNDED
+
+
+def is_at_kink(graph: Graph, values: Vector, leaves: Indices) -> bool:
+    """Whether a kink or a jump that these leaves move is where it switches."""
+    if not graph.applies(*_SWITCHING):
+        return False
+    nodes = nodes_with(graph, *_SWITCHING)
+    nodes = nodes[graph.dependence(leaves, values)[0][nodes] > CONSTANT]
+    has_two, terms = graph.counts[nodes] == 2, term_sizes(graph, values)
+    a, b = argument(graph, nodes, 0), graph.children[graph.first[nodes] + has_two]
+    edge = np.where(
+        has_two, values[b], values[a].round() * np.isin(nodes, nodes_with(graph, *_ROUNDED))
+    )
+    return bool((np.abs(values[a] - edge) <= TIE * (terms[a] + terms[b])).any())
+
+
+def _kinks(model: Model) -> Kinks:
+    return Kinks(model, np.nan_to_num(model.variables.value))
+
+
+def _with_shares(model: Model) -> Model:
+    """An agent's share of each slope is unknown, as its multipliers are."""
+    kinks = _kinks(model)
+    kinks.jumps = kinks.jumps[kinks.reached(kinks.jumps)]
+    return kinks.mixed(np.full(len(kinks.jumps), np.nan)) if len(kinks.jumps) else model
+
+
+def _with_sides(model: Model) -> Model:
+    kinks = _kinks(model)
+    kinks = _kinks(model := kinks.as_extremes(kinks.pieces[kinks.meet(kinks.pieces)]))
+    return kinks.split(tied) if (tied := kinks.reached(kinks.nodes)).any() else model
+
+
+def _with_tips_held(model: Model) -> Model:
+    norms = Norms(kinks := _kinks(model))
+    tips = norms.lengths(kinks.values) <= TIE * norms.sizes(kinks.values)
+    return norms.held_at_zero(tips) if tips.any() else model
+
+
+def smoothed(parametric: Parametric) -> tuple[Parametric, bool]:
+    """With whether it holds a norm at its tip, which the norm may leave as the data move."""
+    model = written = parametric.model
+    has_kinks, is_held = model.graph.applies("abs", "max", "min", "Expr_if"), False
+    if has_kinks and model.agents:
+        model = _with_shares(model)
+    if has_kinks and model.objective is not None:
+        model = _with_sides(model)
+    if model.objective is not None and model.graph.applies("sqrt", "pow"):
+        held = _with_tips_held(model)
+        model, is_held = held, held is not model
+    if model is written:
+        return parametric, False
+    formula = (
+        np.append(source, np.full(len(limit) - len(source), NONE))
+        for source, limit in zip(parametric.formula, Limits.of(model))
+    )
+    return replace(parametric, model=model, formula=Limits(*formula)), is_held
