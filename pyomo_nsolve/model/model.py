@@ -13,6 +13,7 @@ import numpy as np
 
 from pyomo_nsolve.expressions.graph import Graph
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, power_of_two
+from pyomo_nsolve.model.accounts import Accounts
 
 NONE = -1
 """In an array of nodes or places: there is none."""
@@ -81,6 +82,8 @@ class Statements:
     """The node that an equation's author wrote beside it, or NONE."""
     name: Callable[[int], str]
     source: Source = Source()
+    accounts: Accounts | None = None
+    """If some were written for a declared economy."""
 
     @property
     def is_condition(self) -> Mask:
