@@ -1,14 +1,13 @@
 """A Pyomo model as a `Model`: its structure read once, its numbers at every solve."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.economy.conditions import Economy
+from pyomo_nsolve.frontend.economy.equilibrium import Economy
 from pyomo_nsolve.frontend.games.hidden import HiddenConditions
 from pyomo_nsolve.frontend.reading.components import Components, collect, same_objects
 from pyomo_nsolve.frontend.reading.data import read_parameters, read_variables
@@ -45,8 +44,9 @@ class Reading:
         multiplier_nodes = np.fromiter(map(walker.node, multipliers), np.intp)
         first = len(components.constraints) + len(self._written.conditions)
         self._agents = self._game.agents(first, walker.node) if self._game else ()
+        finish = self._economy.finisher(walker) if self._economy else walker.finish
         try:
-            self._graph = walker.finish(check_time)
+            self._graph = finish(check_time)
         except UnsupportedExpression as error:
             raise ModelError(f"{self._owner(error.node)} uses {error.reason}.") from None
         self._named, self._contents = walker.named, walker.contents
@@ -97,13 +97,8 @@ class Reading:
         for node, goal in zip(self._goal, self._components.objectives):
             objective = Objective(node, int(goal.sense), goal.name)
         variables = read_variables(self._unknowns, self._variable_nodes)
-        if self._economy:
-            self._economy.check_data()
-            variables = replace(
-                variables, value=self._economy.starts(self.variables, variables.value)
-            )
         statements = self.relations.statements(is_variable)
-        return Model(
+        model = Model(
             name,
             self._graph,
             leaves,
@@ -114,6 +109,11 @@ class Reading:
             agents=self._agents,
             sizes=self._sizes(statements) if any(map(len, self.scalings)) else None,
         )
+        return self._economy.closed(model, self.variables) if self._economy else model
+
+    def remarks(self) -> list[str]:
+        """What `check` should say of the declarations."""
+        return self._economy.remarks() if self._economy else []
 
     def _sizes(self, statements: Statements) -> Sizes:
         """A condition's factor is that of its function."""

@@ -113,6 +113,8 @@ class Relations(Source):
             return parameters_in(goal.expr for goal in self._components.objectives)
         if statement < self._plain:
             return parameters_in([self._written[statement]])
+        if data := getattr(self.owners[statement], "written_from", None):  # An economy's.
+            return parameters_in(data())
         return parameters_in(self._components.sides[statement - self._plain])
 
     def discarded(self) -> tuple[Indices, Vector, Vector]:
