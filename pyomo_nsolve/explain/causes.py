@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_nsolve.explain import repairs, unpaired
+from pyomo_nsolve.explain import economies, repairs, unpaired
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.reversals import (
     leaking_accounts,
@@ -39,7 +39,7 @@ def missing_rows(case: Case) -> Iterator[Cause]:
     if not case.system.has_objective:
         # A numeraire's market, or a second condition, can stand in for the row that is missing.
         unpaired_count = np.count_nonzero(case.conditions_on[case.system.free] == 0)
-        if unpaired_count <= np.count_nonzero(s.is_equation & (s.partner == NONE)):
+        if s.accounts or unpaired_count <= np.count_nonzero(s.is_equation & (s.partner == NONE)):
             return
     elif case.stop is Stop.LOCALLY_INFEASIBLE:
         return
@@ -56,7 +56,8 @@ def missing_rows(case: Case) -> Iterator[Cause]:
 
 def fixed_variables(case: Case) -> Iterator[Cause]:
     variables, s = case.model.variables, case.model.statements
-    if not variables.fixed.any():
+    fixed = variables.fixed & ~economies.declared(case.model)
+    if not fixed.any():
         return
     paired = np.flatnonzero(case.own != NONE)
     condition, family = np.full(len(variables.nodes), NONE), case.variables.of
@@ -73,7 +74,7 @@ def fixed_variables(case: Case) -> Iterator[Cause]:
     weight -= 0.6 * is_origin
     if np.count_nonzero(is_numeraire & variables.fixed) == 1:
         weight[is_numeraire] = (1.3 + 0.3 * against * case.is_proven)[is_numeraire]
-    for j in heaviest(weight, variables.fixed & (case.troubled | (not case.is_proven))):
+    for j in heaviest(weight, fixed & (case.troubled | (not case.is_proven))):
         text = f"Var '{variables.name(j)}' is fixed at {variables.value[j]:.6g}"
         if (k := int(condition[j])) == NONE:
             text += ". Unfix it, or choose a value that the other rows allow."
@@ -119,7 +120,7 @@ def own_bounds(case: Case) -> Iterator[Cause]:
     s, variables, k = model.statements, model.variables, np.flatnonzero(case.own != NONE)
     j = case.own[k]
     is_tighter = (variables.lower[j] > s.lower[k]) | (variables.upper[j] < s.upper[k])
-    is_tighter &= ~variables.fixed[j]
+    is_tighter &= ~variables.fixed[j] & ~economies.written(model)[k]
     if case.system.has_objective:
         return
     resting = (best.values <= variables.lower + 1e-6) | (best.values >= variables.upper - 1e-6)
@@ -139,6 +140,7 @@ def own_bounds(case: Case) -> Iterator[Cause]:
             is_circumstantial=True,
         )
     resting &= ~variables.fixed & (case.conditions_on == 0) & case.troubled
+    resting &= ~economies.declared(model)
     if len(held := np.flatnonzero(resting)):
         is_lower = best.values[held] <= variables.lower[held] + 1e-6
         text = (
@@ -158,6 +160,7 @@ def spare_rows(case: Case) -> Iterator[Cause]:
         return  # No price could reconcile constraints that clash among themselves.
     is_spare = ~s.is_condition & ~s.is_equation
     is_spare[task.surplus] |= s.is_equation[task.surplus]
+    is_spare &= ~economies.written(case.model)
     for k in heaviest(case.trouble, is_spare & (case.trouble >= 0.5))[:2]:
         text = (
             f"No variable is paired with '{s.name(k)}', so nothing makes it hold. Pair it with a "
@@ -171,6 +174,7 @@ def spare_rows(case: Case) -> Iterator[Cause]:
 
 KINDS = (
     infinite_data,
+    *economies.KINDS,
     missing_rows,
     second_conditions,
     equality_sides,

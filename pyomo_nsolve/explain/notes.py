@@ -4,23 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_nsolve.explain import economies
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.unpaired import two_conditions
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import CONSTANT
-from pyomo_nsolve.linalg.arrays import Indices, ranges, row_counts
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, ranges, row_counts
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.structure import variable_at
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.verdict import uniqueness
 from pyomo_nsolve.verdict.assessment import Assessment
+from pyomo_nsolve.verdict.conditions import Conditions
 
 
 def notes(task: ModelTask, searches: bool) -> Iterator[str]:
     """The search for a second solution costs a factorisation."""
     assert task.best is not None
     yield from _discarded_bounds(task, task.best)
+    yield from economies.held_numeraires(task.system.model)
     if not isinstance(task, McpTask):
         yield from (
             _undetermined(task)
@@ -30,6 +33,8 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
         return
     if (task.formulation.rows.slack != NONE).any():
         yield from _misplaced_condition(Case(task))
+    if task.system.model.statements.accounts and len(economies.surplus(case := Case(task))):
+        yield f"{economies.short_closure(case)} That holds here, and may not after a shock."
     model, degenerate = task.system.model, _degenerate(task, task.best)
     if searches and not len(task.formulation.undetermined):
         is_scale, j = _moving(task, len(degenerate) > 0)
@@ -91,10 +96,12 @@ def _misplaced_condition(case: Case) -> Iterator[str]:
 def _degenerate(task: McpTask, point: Assessment) -> Indices:
     system, s, tolerance = task.system, task.system.model.statements, task.tolerance
     slack = np.minimum(point.body - s.lower, s.upper - point.body)
-    k = np.flatnonzero(np.maximum(slack, np.abs(point.force)) <= tolerance)
-    k = k[s.force[k] != NONE]
+    k = np.flatnonzero((slack <= tolerance) & (s.force != NONE))
     if not len(k):
         return k
+    # An economy's functions are in the units of its table.
+    is_written, terms = economies.written(system.model)[k], system.terms(task.best_point)
+    k = k[np.abs(point.force[k]) <= tolerance * np.where(is_written, terms[system.force_row[k]], 1)]
     return k[(s.lower[k] < s.upper[k]) & (system.function.degree[k] > CONSTANT)]
 
 
@@ -102,7 +109,9 @@ def _falling(task: McpTask, point: Assessment) -> Indices:
     """A reversed sign often leaves a model solvable, with the variable stuck at its bound."""
     pairs, system = task.pairs, task.system
     k = np.flatnonzero((pairs.column != NONE) & (np.abs(point.force) > task.tolerance))
-    k = k[pairs.body_row[k] == k]
+    s = system.model.statements
+    rests = np.minimum(point.body - s.lower, s.upper - point.body) <= task.tolerance
+    k = k[(pairs.body_row[k] == k) & rests[k] & ~economies.written(system.model)[k]]
     if not len(k):
         return k
     jacobian, rows = system.jacobian(task.best_point), pairs.force_row[k]
@@ -117,7 +126,18 @@ def _moving(task: McpTask, is_degenerate: bool) -> tuple[bool, Indices]:
     """Whether the solution has a free scale, and the variables that differ in another solution."""
     at, free = task.conditions(task.best_point), task.system.free
     for v in uniqueness.directions(at, is_degenerate):
-        for is_scale, search in (True, uniqueness.scaled_together), (False, uniqueness.moved_along):
+        for is_scale, search in (True, uniqueness.scaled_together), (False, _moved_along):
             if (moved := search(at, v)) is not None and len(j := task.columns_among(moved)):
                 return is_scale, free[j]
     return False, free[:0]
+
+
+def _moved_along(at: Conditions, v: Vector) -> Mask | None:
+    """A continuum may be curved. Newton's steps then lead back onto it."""
+    if (moved := uniqueness.moved_along(at, v)) is not None:
+        return moved
+    other = at.at(np.clip(at.x + 1e-2 * v, *at.box))
+    for _ in range(3):
+        other = at.at(np.clip(other.x + np.nan_to_num(other.correction.step), *at.box))
+    is_far = (np.abs(other.x - at.x) > 1e-3 * at.size).any()
+    return uniqueness.moved_along(at, 1e2 * (other.x - at.x)) if is_far else None

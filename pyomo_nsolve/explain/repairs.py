@@ -102,6 +102,13 @@ def unbounded(model: Model, j: Indices, is_lower: Mask) -> Model:
     return replace(model, variables=replace(variables, lower=lower, upper=upper))
 
 
+def with_bounds(model: Model, j: Indices, lower: float, upper: float) -> Model:
+    x = model.variables
+    return replace(
+        model, variables=replace(x, lower=_put(x.lower, j, lower), upper=_put(x.upper, j, upper))
+    )
+
+
 def as_conditions(model: Model, k: Indices, lower: Vector, upper: Vector, sign: Vector) -> Model:
     """With these equations as the functions of their partners, which get these bounds."""
     s = model.statements

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from pyomo_nsolve.explain import repairs
+from pyomo_nsolve.explain import economies, repairs
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.families import stem
 from pyomo_nsolve.explain.signs import Signs
@@ -38,6 +38,7 @@ class _Reversals:
         self.choices, self.multipliers = s.source.choices(), s.source.multipliers()
         self.can_turn = s.is_condition | (np.isfinite(s.lower) != np.isfinite(s.upper))
         self.can_turn[self.multipliers] &= s.is_symmetric[self.multipliers]
+        self.can_turn &= ~economies.written(case.model)
         self.trouble = case.trouble.copy()
         prices = self.multipliers[case.troubled[case.own[self.multipliers]]]
         self.trouble[prices] = np.maximum(self.trouble[prices], 0.25)
@@ -123,6 +124,7 @@ def reversed_terms(case: Case) -> Iterator[Cause]:
     trouble = case.trouble[terms.statement]
     is_odd = (terms.dissent > 0.5) & ((trouble > 0) | (not case.is_proven))
     is_odd &= (signs.dissent < 0.9)[terms.statement] | model.statements.is_equation[terms.statement]
+    is_odd &= ~economies.written(model)[terms.statement]
     weight = 0.9 + terms.dissent + 0.5 * trouble
     for i in heaviest(weight, is_odd):
         k, j = int(terms.statement[i]), int(terms.variable[i])
@@ -143,7 +145,7 @@ def leaking_accounts(case: Case) -> Iterator[Cause]:
     Few repairs bring that about by chance, so here it pays to try the terms one by one.
     """
     task, model, s = case.task, case.model, case.model.statements
-    if not model.has_conditions or task.is_linear:
+    if not model.has_conditions or task.is_linear or s.accounts:  # Declared accounts obey it.
         return
     spare = task.surplus
     if len(spare) != 1 or case.signs is None:

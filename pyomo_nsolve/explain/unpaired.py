@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_nsolve.explain.case import Case
+from pyomo_nsolve.explain.economies import declared
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.linalg.arrays import Indices
 from pyomo_nsolve.model.model import NONE, Inactive
@@ -18,6 +19,8 @@ def undetermined(task: ModelTask) -> str:
     case, structure = Case(task), Structure(task.system)
     system, model, surplus = task.system, task.system.model, task.surplus
     rivals = _rivals(case, structure)
+    if len(own := rivals[~declared(model)[rivals]]) >= len(task.undetermined):
+        rivals = own  # nsolve has written the conditions of the others.
     missing = rivals[: len(task.undetermined)]
     lines = []
     discarded = model.statements.source.discarded()[0]
@@ -43,6 +46,8 @@ def undetermined(task: ModelTask) -> str:
         )
     if len(twice := np.flatnonzero(case.conditions_on > 1)):
         lines.append(two_conditions(case, int(twice[0])))
+    elif model.statements.accounts is not None:
+        lines.append("Walras's law spares one market, so that cannot determine it.")
     elif len(surplus) and len(lines) == 1:
         lines.append(f"No variable is left for {listed(surplus, model.statements.name)}.")
         spare = np.flatnonzero(np.append(model.variables.fixed, False)[case.own])

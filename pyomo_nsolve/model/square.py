@@ -86,6 +86,8 @@ class Candidates:
     rows: Rows
     needed: int
     """The rows after so many are used only if the others do not suffice."""
+    usable: int
+    """And those after so many never, since the others imply them."""
     partner: Indices
     """For each row, the column that its author wrote beside it, or NONE."""
     pattern: Matrix
@@ -96,7 +98,7 @@ class Candidates:
         names = "statement", "source", "sign", "slack", "column"
         return (
             self.pattern is other.pattern
-            and (self.needed, self.width) == (other.needed, other.width)
+            and (self.needed, self.usable, self.width) == (other.needed, other.usable, other.width)
             and np.array_equal(self.partner, other.partner)
             and all(np.array_equal(getattr(self.rows, n), getattr(other.rows, n)) for n in names)
         )
@@ -129,11 +131,11 @@ class Square:
         return candidates.rows[self._unused]
 
     def _matched(self, pattern: Matrix) -> Indices:
-        column, needed = self.candidates.rows.column.copy(), self.candidates.needed
-        has_spare = needed < len(column)
-        column[:needed] = extend(pattern[:needed] if has_spare else pattern, column[:needed])
-        if has_spare and np.count_nonzero(column != NONE) < self.candidates.width:
-            return extend(pattern, column)
+        candidates, column = self.candidates, self.candidates.rows.column.copy()
+        for count in sorted({candidates.needed, candidates.usable}):
+            if np.count_nonzero(column != NONE) < candidates.width:
+                rows = pattern[:count] if count < len(column) else pattern
+                column[:count] = extend(rows, column[:count])
         return column
 
     def _suited(self, matched: Indices, jacobian: Matrix) -> tuple[Indices, Vector]:

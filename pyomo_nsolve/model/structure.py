@@ -66,6 +66,8 @@ class Structure:
         body, count = system.rows(system.start)[: system.count], system.count
         varies = system.function.degree[:count] > CONSTANT
         binds = s.is_equation | (s.is_condition & (varies | ((s.lower < body) & (body < s.upper))))
+        if s.accounts is not None:  # Walras's law implies these.
+            binds[s.accounts.spare] = False
         return np.flatnonzero(np.append(binds, np.ones(len(system.lifted_rows), bool)))
 
     @cached_property

@@ -60,18 +60,28 @@ class Formulation:
         level = system.rows(self._start[: len(system.start)])[body[fixed]]
         n = fixed[(s.lower[fixed] < level) & (level < s.upper[fixed])]
         slacks, sign = len(system.start) + np.arange(len(g)), s.sign * np.sign(pairs.slope)
+        column_of_node = np.full(function.graph.size + 1, NONE)
+        column_of_node[function.variables] = np.arange(len(function.variables))
+        income = np.full(len(e), NONE)
+        if s.accounts is not None:  # Its row is the one that determines an income.
+            income = np.where(s.accounts.is_written[e], column_of_node[s.partner[e]], NONE)
+            income[np.isin(income, pairs.column)] = NONE
         rows = join(
             (p, force[p], sign[p], s.offset[p], NONE, pairs.column[p]),  # Pairs.
             (g, force[g], s.sign[g], s.offset[g], NONE, slacks),
             (NONE, system.lifted_rows, 1.0, 0.0, NONE, system.lifted_columns),
             (g, body[g], 1.0, 0.0, slacks, NONE),
-            (e, body[e], 1.0, s.lower[e], NONE, NONE),
+            (e, body[e], 1.0, s.lower[e], NONE, income),
             (n, force[n], s.sign[n], s.offset[n], NONE, NONE),  # Markets of numeraires.
         )
-        column_of_node = np.full(function.graph.size + 1, NONE)
-        column_of_node[function.variables] = np.arange(len(function.variables))
+        # Walras's law implies a spare row, so it can stand in for none that is missing.
+        rank = 1 * (np.arange(len(rows)) >= len(rows) - len(n))
+        if s.accounts is not None:
+            rank[np.isin(rows.statement, s.accounts.spare) & (rows.column == NONE)] = 2
+            rows = rows[np.argsort(rank, kind="stable")]
+        needed, usable = (int(np.count_nonzero(rank <= most)) for most in (0, 1))
         partner = column_of_node[s.partner[rows.statement]]
-        return Candidates(rows, len(rows) - len(n), partner, function.plan.pattern, self.width)
+        return Candidates(rows, needed, usable, partner, function.plan.pattern, self.width)
 
     @property
     def has_guards(self) -> bool:

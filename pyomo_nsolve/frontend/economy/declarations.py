@@ -1,16 +1,19 @@
 """The Pyomo components Sector and Consumer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from pyomo.core.base.component import ActiveComponentData, ComponentBase, ModelComponentFactory
 from pyomo.core.base.global_set import UnindexedComponent_index
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.base.var import VarData
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.economy.nests import Flow, Nest, as_nest
-from pyomo_nsolve.frontend.economy.share_form import Side, over, total
+from pyomo_nsolve.frontend.economy.algebra import Terms
+from pyomo_nsolve.frontend.economy.benchmark import Record, lend_starts, recorded, upgraded
+from pyomo_nsolve.frontend.economy.books import Books
+from pyomo_nsolve.frontend.economy.nests import Flow, as_members, as_nest, written
 from pyomo_nsolve.frontend.indexed import Declaration
 from pyomo_nsolve.frontend.reading.subexpressions import shown
 
@@ -18,22 +21,31 @@ from pyomo_nsolve.frontend.reading.subexpressions import shown
 class AccountData(ActiveComponentData):
     """A variable, with what is bought and sold on its account."""
 
-    __slots__ = ("_sides", "benchmark", "is_written", "purchases", "sales", "variable")
-    __autoslot_mappers__: ClassVar[dict[str, Any]] = {"_sides": lambda encodes, sides: None}
-    PARTS: ClassVar[tuple[str, str, str]]
-    """The arguments that give the variable, the purchases and the sales."""
-    ELASTICITY: ClassVar[float]
-    """Of purchases that are given as a plain list."""
+    # Pickles hold the slots in this order.
+    __slots__ = ("_books", "benchmark", "is_written", "purchases", "sales", "variable")
+    __autoslot_mappers__: ClassVar[dict[str, Any]] = {"_books": lambda encodes, books: None}
+    PARTS: ClassVar[tuple[str, ...]]
+    """The arguments that give the variable, the purchases and the sales, and any others."""
+    IS_CONSUMER: ClassVar[bool]
+    pays: tuple[Any, ...] = ()
+    subsistence: tuple[Any, ...] = ()
 
     def __init__(self, component: Any = None) -> None:
         ActiveComponentData.__init__(self, component)
-        self.variable: Any = None
-        self.purchases = self.sales = Nest(0, ())
-        self.benchmark: list[tuple[Any, float]] = []
-        """The variable and the prices that did not stand at 1 when it was declared."""
         self.is_written = False
         """Whether a transformation has put its conditions in the model."""
-        self._sides: tuple[Side, Side] | None = None
+        self.benchmark: Any = Record()
+        self._declare(None, {})
+
+    def __setstate__(self, state: list[Any]) -> None:
+        """Release 0.2.0 had no transfers or subsistence, and a shorter record of the benchmark."""
+        slots = self.__auto_slots__.slots
+        if is_old := isinstance(state[slots.index("benchmark")], list):
+            end = slots.index("variable") + 1
+            state[end:end] = [()] * (len(slots) - end)
+        super().__setstate__(state)
+        if is_old:
+            self.benchmark = upgraded(self, self.benchmark)
 
     @property
     def title(self) -> str:
@@ -44,28 +56,31 @@ class AccountData(ActiveComponentData):
         value = value._given if isinstance(value, Account) else value
         if not isinstance(value, Mapping) or not value.keys() <= set(self.PARTS):
             raise ModelError(f"{self.title} takes a dict with the keys {', '.join(self.PARTS)}.")
-        variable, purchases, sales = map(value.get, self.PARTS)
-        if not isinstance(variable, VarData):
+        if not isinstance(variable := value.get(self.PARTS[0]), VarData):
             raise ModelError(
                 f"{self.title} has {shown(variable)} as its {self.PARTS[0]}. Give one Var."
             )
-        self.variable, self._sides = variable, None
-        self.purchases, self.sales = as_nest(purchases, self.ELASTICITY), as_nest(sales, 0)
-        prices = [flow.price for nest in (self.purchases, self.sales) for flow in nest.flows()]
-        starts = ((x, getattr(x, "_value", None)) for x in (variable, *prices))
-        self.benchmark = [(x, start) for x, start in starts if start is not None and start != 1]
+        self._declare(variable, value)
+        self.benchmark = self.benchmark.followed_by(recorded(self))
 
-    def sides(self) -> tuple[Side, Side]:
-        """The purchases and the sales, as expressions."""
-        if self._sides is None:
-            purchases, sales = Side(self.purchases, 1, self), Side(self.sales, -1, self)
-            for side, level in zip((purchases, sales), self._levels(purchases)):
-                side.run_at(level)
-            self._sides = purchases, sales
-        return self._sides
+    def _declare(self, variable: Any, parts: Mapping[str, Any]) -> None:
+        self.variable = variable
+        self.purchases = as_nest(parts.get(self.PARTS[1]), int(self.IS_CONSUMER))
+        self.sales = as_nest(parts.get(self.PARTS[2]), 0)
+        self._books: Books | None = None
 
-    def _levels(self, purchases: Side) -> tuple[Any, Any]:
-        return self.variable, self.variable
+    def _own_books(self) -> Books:
+        """Its variables then have values, so that what is made from the books can be read."""
+        self._books = books = self._books or Books([self])
+        if self.pays and self.variable.value is None:  # Transfers may depend on other incomes.
+            lend_starts(Books([self, *(a for a in accounts_in(self.model()) if a is not self)]))
+        if any(x._value is None for x in (self.variable, *books.table.prices)):
+            lend_starts(books)
+        return books
+
+    def _expression(self, terms: Callable[[Books], Terms]) -> Any:
+        with np.errstate(all="ignore"):
+            return (books := self._own_books()).pyomo(terms(books))[0]
 
     def _quantity(self, side: int, which: Any) -> Any:
         def is_meant(flow: Flow) -> bool:
@@ -74,7 +89,9 @@ class AccountData(ActiveComponentData):
         if not any(map(is_meant, (self.purchases, self.sales)[side].flows())):
             name = shown(which.price if type(which) is Flow else which)
             raise ModelError(f"{self.title} has no {name} among its {self.PARTS[1 + side]}.")
-        return total([e.quantity for e in self.sides()[side].entries if is_meant(e.flow)])
+        table, each = (books := self._own_books()).table, books.quantity_expressions
+        meant = [k for k, flow in enumerate(table.flows) if is_meant(flow)]
+        return sum(each[k] for k in meant if table.side[k] == side)
 
     def demand(self, which: Any) -> Any:
         """An expression for the quantity bought: of one Flow, or of all that have this price."""
@@ -87,39 +104,43 @@ class AccountData(ActiveComponentData):
 
 class SectorData(AccountData):
     __slots__ = ()
-    PARTS, ELASTICITY = ("level", "inputs", "outputs"), 0
+    PARTS, IS_CONSUMER = ("level", "inputs", "outputs"), False
 
     @property
     def unit_cost(self) -> Any:
         """An expression for the cost of running at the level 1, with taxes."""
-        return self.sides()[0].cost
+        return self._expression(lambda books: books.cost)
 
     @property
     def unit_revenue(self) -> Any:
         """An expression for the revenue at the level 1, after taxes."""
-        return self.sides()[1].cost
+        return self._expression(lambda books: books.revenue)
 
 
 class ConsumerData(AccountData):
-    __slots__ = ()
-    PARTS, ELASTICITY = ("income", "demands", "endowments"), 1
+    __slots__ = ("pays", "subsistence")
+    PARTS, IS_CONSUMER = ("income", "demands", "endowments", "pays", "subsistence"), True
 
-    def _levels(self, purchases: Side) -> tuple[Any, Any]:
-        if type(purchases.cost) is float:
-            raise ModelError(
-                f"{self.title} demands nothing. Give it a Flow to spend its income on."
-            )
-        return over(self.variable, purchases.cost), 1.0
+    def _declare(self, variable: Any, parts: Mapping[str, Any]) -> None:
+        super()._declare(variable, parts)
+        self.pays, self.subsistence = (as_members(parts.get(name)) for name in self.PARTS[3:])
 
     @property
     def welfare(self) -> Any:
-        """An expression for its utility, which is 1 in the benchmark."""
-        return over(self.variable, self.sides()[0].cost)
+        """An expression for its utility, which is 1 in the benchmark, and 0 at subsistence."""
+        return self._expression(lambda books: books.welfare)
 
     @property
     def equivalent_variation(self) -> Any:
         """An expression for the gift, at the benchmark's prices, that is worth the change."""
-        return (self.welfare - 1) * self.sides()[0].value
+        return self._expression(lambda books: (books.welfare - 1) * books.value)
+
+    @property
+    def price_index(self) -> Any:
+        """An expression for Laspeyres's index of its benchmark basket, with taxes."""
+        if not self._own_books().is_buyer[0]:
+            raise ModelError(f"{self.title} demands nothing, so it has no price index.")
+        return self._expression(lambda books: books.basket / books.declared)
 
 
 class Account(Declaration):
@@ -155,7 +176,8 @@ class Account(Declaration):
 
     def _pprint(self) -> tuple[Any, ...]:
         def rows(index: Any, member: Any) -> Iterator[list[Any]]:
-            yield [member.variable, member.purchases, member.sales, member.active]
+            more = [written(member.pays), written(member.subsistence)] * member.IS_CONSUMER
+            yield [member.variable, member.purchases, member.sales, *more, member.active]
 
         heads = *map(str.title, self._ComponentDataClass.PARTS), "Active"
         return self._facts(), self._data.items(), heads, rows
@@ -184,12 +206,14 @@ class Consumer(Account):
 
     Args:
         *indices: The index sets, as for any component.
-        income: The Var that is its income.
+        income: The Var that is its income, before what it `pays`.
         demands: A Nest, a Flow, or a list of them, which is a Nest of elasticity 1.
         endowments: Flows. A quantity may be negative, and may depend on variables.
-        rule: In place of these three: gives a dict of them for each member, or `Skip`.
+        pays: A Transfer, or several. A consumer without demands passes all of its income on.
+        subsistence: Flows: the part of `demands` that is bought first, as in Stone and Geary.
+        rule: In place of these five: gives a dict of them for each member, or `Skip`.
 
-    Each of the three may itself be a rule, a dict by index, or an indexed Var.
+    Each of the five may itself be a rule, a dict by index, or an indexed Var.
     """
 
     _ComponentDataClass = ConsumerData

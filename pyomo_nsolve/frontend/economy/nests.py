@@ -1,4 +1,4 @@
-"""What a sector or a consumer is made of: flows, their taxes, and nests of them."""
+"""What a sector or a consumer is made of: flows, their taxes, nests of them, and transfers."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -18,7 +18,14 @@ class Tax(NamedTuple):
     to: Any = None
 
 
-class Flow(NamedTuple):
+class _FlowFields(NamedTuple):
+    price: Any
+    quantity: Any
+    reference_price: Any
+    taxes: Any
+
+
+class Flow(_FlowFields):
     """So much of one good, bought or sold in the benchmark.
 
     Args:
@@ -28,10 +35,31 @@ class Flow(NamedTuple):
         taxes: A Tax, or several.
     """
 
-    price: Any
-    quantity: Any
-    reference_price: Any = 1
-    taxes: Any = ()
+    __slots__ = ()
+
+    def __new__(
+        cls, price: Any, quantity: Any, reference_price: Any = 1, taxes: Any = ()
+    ) -> "Flow":
+        taxes = tuple(taxes) if hasattr(taxes, "__next__") else taxes  # It is read many times.
+        return tuple.__new__(cls, (price, quantity, reference_price, taxes))
+
+
+class Transfer(NamedTuple):
+    """Money that one Consumer pays to another: a direct tax, saving, a dividend or a remittance.
+
+    Each size may be a number, a Param or an expression that holds variables.
+
+    Args:
+        to: The income of the Consumer who gets it.
+        share: Of the payer's gross income.
+        amount: In money, such as `5 * m.cpi`.
+        rest: For a payer without demands: its weight in what the shares and amounts leave.
+    """
+
+    to: Any = None
+    share: Any = None
+    amount: Any = None
+    rest: Any = None
 
 
 class Nest:
@@ -49,7 +77,7 @@ class Nest:
         self.elasticity, self.members = elasticity, as_members(members)
 
     def __repr__(self) -> str:
-        return f"Nest({self.elasticity}, [{', '.join(map(_written, self.members))}])"
+        return f"Nest({self.elasticity}, {written(self.members)})"
 
     def flows(self) -> Iterator[Flow]:
         """At every depth."""
@@ -60,7 +88,14 @@ class Nest:
                 yield from member.flows()
 
 
+def written(members: tuple[Any, ...]) -> str:
+    return f"[{', '.join(map(_written, members))}]"
+
+
 def _written(member: Any) -> str:
+    if type(member) is Transfer:
+        given = (f"{name}={part}" for name, part in member._asdict().items() if part is not None)
+        return f"Transfer({', '.join(given)})"
     if type(member) is not Flow:
         return repr(member)
     price, quantity, reference, taxes = member
@@ -69,9 +104,11 @@ def _written(member: Any) -> str:
 
 
 def as_members(given: Any) -> tuple[Any, ...]:
-    if given is None:
-        return ()
-    is_one = isinstance(given, Flow | Tax | str) or hasattr(given, "ctype")
+    if (kind := type(given)) is list or kind is tuple:
+        return tuple(given)
+    if given is None or kind is Tax:
+        return () if given is None else (given,)
+    is_one = isinstance(given, Flow | Transfer | str) or hasattr(given, "ctype")
     return tuple(given) if isinstance(given, Iterable) and not is_one else (given,)
 
 

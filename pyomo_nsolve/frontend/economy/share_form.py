@@ -1,221 +1,143 @@
-"""Nested CES functions in calibrated share form, as Pyomo expressions.
+"""Nested CES functions in calibrated share form, for all the nests of a table at once.
 
 A nest with the elasticity s has members with benchmark value shares theta_k, and prices pi_k
 relative to their benchmark. Its own relative price, and by Shephard's lemma each member's level, is
 
     c = (sum theta_k pi_k^(1 - s))^(1 / (1 - s)),        a_k = a c^s pi_k^(-s).
 
-A nest of outputs has s = -elasticity. Nodes are built directly, since Pyomo's operators cost
-several times as much.
+A nest of outputs has s = -elasticity. A part is a flow or a nest, and the flows come first.
 """
 
-from math import isfinite
-from typing import Any, NamedTuple
+import numpy as np
 
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import Expr_if, exp, log
-from pyomo.core.expr.numeric_expr import (
-    DivisionExpression,
-    PowExpression,
-    ProductExpression,
-    SumExpression,
-)
-from pyomo.core.expr.numvalue import NumericValue
-
-from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.economy.nests import Flow, Nest, Tax, as_members
-from pyomo_nsolve.frontend.reading.subexpressions import shown
+from pyomo_nsolve.frontend.economy.algebra import Terms, applied, joined, total, where
+from pyomo_nsolve.frontend.economy.table import Table
+from pyomo_nsolve.linalg.arrays import Indices, Mask
 
 NEAR_ONE = 1e-4
 """Within this of s = 1 a series gives c. Both it and the formula then have twelve digits."""
 
 
-def total(terms: list[Any]) -> Any:
-    if len(terms) < 2 or all(type(term) is float for term in terms):
-        return terms[0] if len(terms) == 1 else float(sum(terms))
-    return SumExpression(terms)
+def least_price(s: Terms) -> Terms:
+    """What is added to each pi, so that the formulas hold at a price of 0.
+
+    There a buyer that has shut demands nothing, and one that runs demands without limit, as it
+    should. It is lost in the rounding of any price above 1e-9, and it is as small as leaves the
+    powers and their slopes finite, for an elasticity of up to 11.
+    """
+    return s.like(10.0) ** (s.like(-100.0) / (s * s + 1) - 25)
 
 
-def times(a: Any, b: Any) -> Any:
-    if type(a) is float:
-        return b if a == 1 else a * b if type(b) is float else ProductExpression((a, b))
-    return times(b, a) if type(b) is float else ProductExpression((a, b))
-
-
-def over(a: Any, b: Any) -> Any:
-    return times(1 / b, a) if type(b) is float else DivisionExpression((a, b))
-
-
-def _near_cobb_douglas(shares: list[Any], prices: list[Any], r: Any) -> Any:
+def _by_series(shares: Terms, prices: Terms, r: Terms, nest: Indices) -> Terms:
     """With r = 1 - s, and the cumulants k of log pi, log c = k1 + r k2 / 2 + r^2 k3 / 6."""
-    logs = list(map(log, prices))
-    mean = total(list(map(times, shares, logs)))
-    if type(r) is float and r == 0:
-        return exp(mean)
-    gaps = (each - mean for each in logs)
-    return exp(mean + total([w * d**2 * (r / 2 + r**2 / 6 * d) for w, d in zip(shares, gaps)]))
+    logs = applied("log", prices)
+    mean = total(shares * logs, nest, len(r))
+    k = np.flatnonzero(~r.is_zero[nest])
+    gaps, own = logs[k] - mean[nest[k]], r[nest[k]]
+    terms = shares[k] * (gaps * gaps) * (own / 2 + own * own / 6 * gaps)
+    return applied("exp", mean + total(terms, nest[k], len(r)))
 
 
-def _index(shares: list[Any], prices: list[Any], s: Any) -> Any:
-    def formula(r: Any) -> Any:
-        terms = [times(share, PowExpression((pi, r))) for share, pi in zip(shares, prices)]
-        return PowExpression((total(terms), 1 / r))
-
-    r = 1 - s
-    if type(r) is float:
-        return _near_cobb_douglas(shares, prices, r) if abs(r) < NEAR_ONE else formula(r)
-    # Pyomo evaluates the branch that is not taken too, so that one gets harmless numbers.
-    is_near = r**2 <= NEAR_ONE**2
-    near = _near_cobb_douglas(shares, [Expr_if(is_near, pi, 1) for pi in prices], r)
-    return Expr_if(is_near, near, formula(Expr_if(is_near, 1, r)))
+def _index(shares: Terms, prices: Terms, s: Terms, nest: Indices) -> Terms:
+    """Pyomo evaluates the branch that is not taken too, so that one gets harmless numbers."""
+    r = -s + 1
+    is_near = applied("<=", r * r, NEAR_ONE**2)
+    k = np.flatnonzero(~is_near.is_zero[nest])
+    near = _by_series(shares[k], where(is_near[nest[k]], prices[k], 1), r, nest[k])
+    r, k = where(is_near, 1, r), np.flatnonzero((is_near.is_zero | ~is_near.is_number)[nest])
+    far = total(shares[k] * prices[k] ** r[nest[k]], nest[k], len(r)) ** (r.like(1) / r)
+    return where(is_near, near, far)
 
 
-class Entry(NamedTuple):
-    """A flow at the present prices and levels."""
-
-    flow: Flow
-    quantity: Any
-    paid: Any
-    """The price with its taxes."""
-    taxes: tuple[Tax, ...]
+def _is_empty(value: Terms) -> Terms:
+    """1 or 0. Params may make a value 0."""
+    return where(applied("==", value, 0), 1, 0)
 
 
-class _Part(NamedTuple):
-    """A flow or a nest, priced."""
+class ShareForm:
+    """Of each part: its `value` in the benchmark, and that amount's `cost` at present prices."""
 
-    value: Any
-    """In the benchmark."""
-    cost: Any
-    """Of the benchmark's amount, at the present prices."""
-    index: Any
-    """The cost over the value, or None if that has not been needed."""
-    content: Any
-    """An `Entry` with the benchmark's quantity; or s, the members and their indices."""
+    def __init__(self, table: Table, quantity: Terms, paid: Terms) -> None:
+        self._table, self._flows, nothing = table, len(quantity), table.elasticity.like(0)
+        self._parent = np.append(table.nest, table.parent)
+        self._depth = np.append(table.depth[table.nest] + 1, table.depth)
+        self._s = table.elasticity * (1 - 2 * (table.nest_side % 2))
+        self.value = joined(quantity * table.reference, nothing)
+        self.cost = joined(quantity * paid, nothing)
+        self._is_live = np.append(~quantity.is_zero, np.zeros(len(nothing), bool))
+        self.is_elastic = np.zeros(len(self.value), bool)
+        """Of each part: whether it is a nest in which members stand in for each other."""
+        self.has_share = np.zeros(len(self.value), bool)
+        """Whether it is a member of such a nest."""
+        self._index, self._prices = joined(paid / table.reference, nothing), self.value.like(1)
+        for depth in range(self._depth.max(initial=0), 0, -1):
+            self._price(np.flatnonzero(self._is_live & (self._depth == depth)))
 
+    def of_sides(self, parts: Terms) -> Terms:
+        return parts[self._flows : self._flows + 2 * len(self._table.accounts)]
 
-class Side:
-    """The purchases of a sector or consumer, with `sign` 1, or its sales, with -1."""
+    def owner(self, part: int) -> int:
+        return int(np.append(self._table.side, self._table.nest_side)[part]) // 2
 
-    def __init__(self, nest: Nest, sign: int, owner: Any) -> None:
-        self._sign, self._owner = sign, owner
-        self.data: list[tuple[str, Any]] = []
-        """Expressions that must not be negative, with what they are."""
-        self._root = self._of_nest(nest)
-        self.value: Any = self._root.value if self._root else 0.0
-        self.cost: Any = self._root.cost if self._root else 0.0
-        self.entries: list[Entry] = []
+    def first_price(self, part: int) -> str:
+        while part >= self._flows:
+            part = int(np.argmax(self._is_live & (self._parent == part - self._flows)))
+        return str(self._table.flows[part].price.name)
 
-    def _refuse(self, complaint: str) -> ModelError:
-        return ModelError(f"{self._owner.title} {complaint}")
-
-    def _datum(self, given: Any, what: str, flow: Flow | None = None) -> Any:
-        """A finite float, or an expression."""
-        if isinstance(given, NumericValue) and not given.is_constant():
-            return given
-        try:
-            if not isinstance(given, str) and isfinite(
-                number := float(given() if isinstance(given, NumericValue) else given)
-            ):
-                return number
-        except (TypeError, ValueError):
-            pass
-        where = f" of '{flow.price.name}'" if flow else ""
-        raise self._refuse(f"has {shown(given)} as the {what}{where}. Give one number or Param.")
-
-    def _of_flow(self, flow: Flow) -> _Part | None:
-        price, quantity, reference, taxes = flow
-        if (quantity := self._datum_or_zero(quantity, flow)) is None:
-            return None
-        paid, taxes = price, as_members(taxes) if taxes != () else ()
-        if taxes:
-            if not all(type(tax) is Tax for tax in taxes):
-                raise self._refuse(f"has a tax on '{price.name}' that is no Tax(rate, to=income).")
-            taxes = tuple(Tax(self._datum(t.rate, "tax rate", flow), t.to) for t in taxes)
-            rate = total([tax.rate for tax in taxes])
-            paid = times(total([1.0, times(float(self._sign), rate)]), price)
-        entry = Entry(flow, quantity, paid, taxes)
-        if type(reference) is int and reference == 1:
-            return _Part(quantity, None, paid, entry)
-        reference = self._datum(reference, "reference price", flow)
-        is_free = type(reference) is float and reference == 0
-        return _Part(
-            times(reference, quantity), None, None if is_free else over(paid, reference), entry
+    def may_be_free(self) -> Mask:
+        """Of each flow: whether a nest above it holds it in a fixed proportion to others."""
+        members = np.bincount(
+            self._parent[self._is_live & (self._depth > 0)], minlength=len(self._s)
         )
+        is_rigid = (members > 1) & ~self.is_elastic[self._flows :]
+        for depth in range(1, self._table.depth.max(initial=0) + 1):
+            k = self._table.depth == depth
+            is_rigid[k] |= is_rigid[self._table.parent[k]]
+        return is_rigid[self._table.nest]
 
-    def _datum_or_zero(self, quantity: Any, flow: Flow) -> Any:
-        if isinstance(quantity, float) and quantity == 0:
-            return None
-        if not isinstance(flow.price, VarData):
-            raise self._refuse(
-                f"has a Flow whose price is {shown(flow.price)}. A Flow takes one Var, and then "
-                "a quantity."
+    def _price(self, members: Indices) -> None:
+        """The nests of these parts."""
+        nests, nest = np.unique(self._parent[members], return_inverse=True)
+        parts, is_elastic = self._flows + nests, (np.bincount(nest) > 1) & ~self._s.is_zero[nests]
+        self._is_live[parts], self.is_elastic[parts] = True, is_elastic
+        self.value[parts] = total(self.value[members], nest, len(nests))
+        fixed = ~is_elastic[nest]
+        self.cost[parts] = total(self.cost[members[fixed]], nest[fixed], len(nests))
+        if not is_elastic.any():
+            return
+        members, nest = members[~fixed], (is_elastic.cumsum() - 1)[nest[~fixed]]
+        parts, s = parts[is_elastic], self._s[nests[is_elastic]]
+        self.has_share[members] = True
+        self._prices[members] = prices = self._relative_prices(members) + least_price(s)[nest]
+        value, is_empty = self.value[parts], _is_empty(self.value[parts])
+        shares = self.value[members] + (is_empty / np.bincount(nest))[nest]
+        self._index[parts] = _index(shares / (value + is_empty)[nest], prices, s, nest)
+        self.cost[parts] = value * self._index[parts]
+
+    def _relative_prices(self, members: Indices) -> Terms:
+        value = self.value[members]
+        for k in np.flatnonzero(value.is_number & (value.factor <= 0))[:1].tolist():
+            raise self._table.refusal(
+                self.owner(members[k]),
+                f"has the benchmark value {value.factor[k]:g} for "
+                f"'{self.first_price(members[k])}', in a Nest with an elasticity. A share must be "
+                "positive: put that Flow in a Nest of elasticity 0.",
             )
-        if isinstance(quantity, float) and isfinite(quantity):
-            return float(quantity)
-        quantity = self._datum(quantity, "quantity", flow)
-        return None if type(quantity) is float and quantity == 0 else quantity
+        k = members[(members >= self._flows) & ~self.is_elastic[members]]
+        is_empty = _is_empty(self.value[k])
+        self._index[k] = (self.cost[k] + is_empty) / (self.value[k] + is_empty)
+        return self._index[members]
 
-    def _of_nest(self, nest: Nest) -> _Part | None:
-        parts = []
-        for member in nest.members:
-            if type(member) not in (Flow, Nest):
-                raise self._refuse(f"lists {shown(member)} where a Flow or a Nest belongs.")
-            if part := self._of_flow(member) if type(member) is Flow else self._of_nest(member):
-                parts.append(part)
-        elasticity = self._datum(nest.elasticity, "elasticity")
-        if type(elasticity) is not float or elasticity < 0:
-            self.data.append(("elasticity", elasticity))
-        if not parts:
-            return None
-        value = total([part.value for part in parts])
-        if len(parts) == 1 or (type(elasticity) is float and elasticity == 0):
-            index = parts[0].index if len(parts) == 1 else None
-            return _Part(value, total(list(map(_cost, parts))), index, (0.0, parts, []))
-        s, prices = times(float(self._sign), elasticity), list(map(self._relative_price, parts))
-        if type(value) is float:
-            shares = [part.value / value for part in parts]
-        else:  # Params may all be 0.
-            is_empty = Expr_if(value == 0, 1, 0)
-            shares = [(part.value + is_empty / len(parts)) / (value + is_empty) for part in parts]
-        index = _index(shares, prices, s)
-        return _Part(value, times(value, index), index, (s, parts, prices))
-
-    def _relative_price(self, part: _Part) -> Any:
-        if type(part.value) is float and part.value > 0:
-            return over(part.cost, part.value) if part.index is None else part.index
-        first = part
-        while type(first.content) is not Entry:
-            first = first.content[1][0]
-        name = first.content.flow.price.name
-        if type(part.value) is float:
-            raise self._refuse(
-                f"has the benchmark value {part.value:g} for '{name}', in a Nest with an "
-                "elasticity. A share must be positive: put that Flow in a Nest of elasticity 0."
-            )
-        self.data.append((f"benchmark value of '{name}'", part.value))
-        if part.index is not None:
-            return part.index
-        is_empty = Expr_if(part.value == 0, 1, 0)
-        return (_cost(part) + is_empty) / (part.value + is_empty)
-
-    def run_at(self, level: Any) -> None:
-        """Fills `entries`."""
-        waiting = [(self._root, level)] if self._root else []
-        for part, a in waiting:
-            if type(entry := part.content) is Entry:
-                self.entries.append(Entry(entry[0], times(entry[1], a), entry[2], entry[3]))
-                continue
-            s, parts, prices = part.content
-            if not prices:
-                waiting += [(member, a) for member in parts]
-            elif type(s) is float and s == 1:
-                spent = times(a, part.index)
-                waiting += [(m, DivisionExpression((spent, pi))) for m, pi in zip(parts, prices)]
-            else:
-                scale, power = times(a, PowExpression((part.index, s))), -s
-                levels = (ProductExpression((scale, PowExpression((pi, power)))) for pi in prices)
-                waiting += zip(parts, levels)
-
-
-def _cost(part: _Part) -> Any:
-    return times(part.content.quantity, part.content.paid) if part.cost is None else part.cost
+    def levels(self, of_sides: Terms) -> tuple[Terms, Terms]:
+        """Each flow's level, in two factors: its nest's a c^s, and its own pi^(-s)."""
+        flows, k = self._flows, np.flatnonzero(self.has_share)
+        own, scale = self.value.like(1), self._s.like(0)
+        own[k] = self._prices[k] ** -self._s[self._parent[k]]
+        scale[: len(of_sides)] = of_sides
+        for depth in range(self._depth.max(initial=0)):
+            nests = np.flatnonzero(self._is_live[flows:] & (self._depth[flows:] == depth))
+            if depth:
+                scale[nests] = scale[self._parent[flows + nests]] * own[flows + nests]
+            nests = nests[self.is_elastic[flows + nests]]
+            scale[nests] = scale[nests] * self._index[flows + nests] ** self._s[nests]
+        return scale[self._table.nest], own[:flows]

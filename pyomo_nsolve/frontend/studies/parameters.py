@@ -164,7 +164,8 @@ def _statement_bounds(
         k = np.where(np.isfinite(label), label, 0).astype(np.intp) - 1
         values[name] = np.where(k == NONE, label, numbers.ravel()[k])
         sources.append(np.where(k == NONE, NONE, source.ravel()[k]))
-    return replace(found, **values), sources  # type: ignore[arg-type]
+    found, accounts = replace(found, **values), model.statements.accounts  # type: ignore[arg-type]
+    return accounts.applied(found) if accounts else found, sources
 
 
 def parametric(reading: Reading, model: Model, parameters: list[Any]) -> Parametric:

@@ -200,7 +200,9 @@ def test_copies_and_the_written_conditions_give_the_same_answer(tmp_path):
         copy.rent.value = 3
         solve(copy)
         assert values(copy.level) == approx(values(m.level))
-        assert changes(copy)["percent"].tolist() == approx(changes(m)["percent"].tolist(), abs=1e-7)
+        assert changes(copy)["percent"].tolist() == approx(
+            changes(m)["percent"].tolist(), abs=1e-7, nan_ok=True
+        )
 
 
 def test_check_names_what_does_not_balance():

@@ -1,0 +1,224 @@
+"""Why a declared economy has no solution, with remedies that exist in its declarations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pyomo_nsolve.explain import repairs
+from pyomo_nsolve.explain.case import Case
+from pyomo_nsolve.explain.suspects import Cause, heaviest, one
+from pyomo_nsolve.explain.words import counted, listed
+from pyomo_nsolve.linalg.arrays import Indices, Mask, accumulate
+from pyomo_nsolve.model.accounts import Role
+from pyomo_nsolve.model.model import Model
+from pyomo_nsolve.model.structure import statements_with
+
+_REMEDIES = {
+    Role.ZERO_PROFIT: "add a subsidy: a Tax whose rate is a Var, with a condition on this level",
+    Role.MARKET: "ration the market: an endowment that a Var scales, with a condition on this price",
+    Role.INCOME: "add a Transfer whose size is a Var, with a condition on this income",
+}
+_FREEDOMS = {
+    Role.ZERO_PROFIT: "add a subsidy: a Tax whose rate is a free Var",
+    Role.MARKET: "ration the market: an endowment that a free Var scales",
+    Role.INCOME: "add a Transfer whose size is a free Var",
+}
+
+
+def written(model: Model) -> Mask:
+    """The statements that nsolve wrote. No mistake lies in their form."""
+    s = model.statements
+    return np.zeros(len(s.body), bool) if s.accounts is None else s.accounts.is_written
+
+
+def declared(model: Model) -> Mask:
+    """The levels, prices and incomes."""
+    found, accounts = np.zeros(len(model.variables.nodes), bool), model.statements.accounts
+    if accounts is not None:
+        found[accounts.variable[accounts.is_written]] = True
+    return found
+
+
+def _subject(model: Model, k: int) -> str:
+    """Of a statement that is named as in 'income of home'."""
+    return model.statements.name(k).split(" ", 3 if _role(model, k) == Role.ZERO_PROFIT else 2)[-1]
+
+
+def _role(model: Model, k: int) -> Role:
+    assert model.statements.accounts is not None
+    return Role(model.statements.accounts.role[k])
+
+
+def _rows(model: Model, *roles: Role) -> tuple[Indices, Indices]:
+    """The statements with these roles, and the variable of each."""
+    if (accounts := model.statements.accounts) is None:
+        return one(0)[:0], one(0)[:0]
+    k = np.flatnonzero(np.isin(accounts.role, roles))
+    return k, accounts.variable[k]
+
+
+def held_numeraires(model: Model) -> Iterator[str]:
+    if (accounts := model.statements.accounts) is not None and len(j := accounts.held):
+        at = f" at {model.variables.value[j[0]]:g}" * (len(j) == 1)
+        yield (
+            f"No price or income is fixed, so {listed(j, model.variables.name)} "
+            f"{'is held' if len(j) == 1 else 'are held'}{at} as the numeraire: the good that "
+            "consumers buy most of. Fix a price to choose another."
+        )
+
+
+def surplus(case: Case) -> Indices:
+    """The equations that are left over, though Walras's law does not spare them."""
+    accounts, task = case.model.statements.accounts, case.task
+    if accounts is None or case.system.has_objective:
+        return one(0)[:0]
+    return np.setdiff1d(task.surplus, accounts.spare)
+
+
+def short_closure(case: Case) -> str:
+    count, name = len(k := surplus(case)), case.model.statements.name
+    return (
+        f"The closure has {'one variable' if count == 1 else counted(count, 'variable')} too few: "
+        f"beside the row that Walras's law spares, none is left for {listed(k, name)}."
+    )
+
+
+def too_few_variables(case: Case) -> Iterator[Cause]:
+    """The suspects are what is fixed: first a level or a second price, then a variable of policy."""
+    if not len(surplus(case)):
+        return
+    model, x, accounts = case.model, case.model.variables, case.model.statements.accounts
+    assert accounts is not None
+    k, j = _rows(model, *_FREEDOMS)
+    is_extra = x.fixed[j] & (x.value[j] != 0) & ~np.isin(k, accounts.spare)
+    for i in heaviest(1.0 * (x.value[j] != 1), is_extra)[:2]:
+        text = (
+            f"Var '{x.name(j[i])}' is fixed at {x.value[j[i]]:.6g}, and '{model.statements.name(k[i])}' "
+            f"must still hold, so the closure has a variable too few. Unfix it, or "
+            f"{_FREEDOMS[_role(model, k[i])]}."
+        )
+        yield Cause(6 + (x.value[j[i]] != 1), text)
+    if not is_extra.any():
+        fixed = np.flatnonzero(x.fixed & ~declared(model))
+        choice = f" Free one of {listed(fixed, x.name, 8)}, or" if len(fixed) else " Add a Var, or"
+        yield Cause(6, f"{short_closure(case)}{choice} remove an equation.")
+
+
+def prices_fixed_at_zero(case: Case) -> Iterator[Cause]:
+    model, x, best = case.model, case.model.variables, case.task.best
+    k, j = _rows(model, Role.MARKET)
+    assert best is not None
+    is_short = x.fixed[j] & (x.value[j] == 0) & (best.force[k] < 0)
+    for i in heaviest(case.trouble[k], is_short)[:1]:
+        text = (
+            f"Var '{x.name(j[i])}' is fixed at 0, and '{model.statements.name(k[i])}' must still "
+            "hold, but demand exceeds supply. Unfix it, or raise the endowment until it is ample."
+        )
+        yield Cause(4, text, partial(repairs.unfixed, model, one(j[i])), "with it unfixed", True)
+
+
+def binding_bounds(case: Case) -> Iterator[Cause]:
+    """Of a level, a price or an income. Such a bound holds beside the condition."""
+    model, x, best = case.model, case.model.variables, case.task.best
+    k, j = _rows(model, *_REMEDIES)
+    assert best is not None
+    value, lower, upper = best.values[j], x.lower[j], x.upper[j]
+    is_own = (lower < upper) & ~x.fixed[j] & ((lower > 0) | (upper < np.inf))
+    is_low = (lower > 0) & (value <= lower * (1 + 1e-3))
+    binds = is_own & (is_low | (value >= upper * (1 - 1e-3)))
+    # A bound that is merely touched takes no force.
+    weight = 3 + case.trouble[k] + (best.outside[j] > 0)
+    repair = partial(repairs.with_bounds, model, j[is_own], 0.0, np.inf)
+    for i in heaviest(weight, binds & (case.trouble[k] >= 0.5))[:1] or heaviest(weight, binds)[:1]:
+        side, bound = ("lower", lower[i]) if is_low[i] else ("upper", upper[i])
+        others = np.setdiff1d(j[binds], j[i])
+        text = (
+            f"The {side} bound {bound:g} of Var '{x.name(j[i])}' binds"
+            f"{f', as does a bound of {listed(others, x.name, 3)}' if len(others) else ''}. It "
+            f"holds beside '{model.statements.name(k[i])}', and does not take its place as in "
+            f"GAMS. Drop the bound, or {_REMEDIES[_role(model, k[i])]}."
+        )
+        yield Cause(weight[i], text, repair, "without such bounds", stands=True)
+    if is_own.any() and not binds.any():
+        text = (
+            f"A bound of Var {listed(j[is_own], x.name)} may bind. It holds beside the variable's "
+            "condition. Drop the bound, ration the market, or add a subsidy."
+        )
+        yield Cause(1.6, text, repair, "without such bounds", is_circumstantial=True)
+
+
+def negative_spending(case: Case) -> Iterator[Cause]:
+    model, x, best = case.model, case.model.variables, case.task.best
+    (k, j), (commitments, _) = _rows(model, Role.INCOME), _rows(model, Role.SPENDING)
+    assert best is not None
+    bounded = x.lower[j] == 0
+    # An income's row is the income less the receipts.
+    is_short = bounded & (np.minimum(best.values[j], best.values[j] - best.body[k]) < 0)
+    is_short &= best.values[j] <= case.task.tolerance * np.abs(best.body[k])
+    short = np.append(k[is_short], commitments[best.excess[commitments] > 0])
+    if len(short):
+        text = (
+            f"Consumer {listed(short, partial(_subject, model))} would have to spend less than "
+            "nothing: what it owes, in subsidies, transfers, negative endowments or subsistence, "
+            "exceeds its income. Lessen those, or give it a Transfer."
+        )
+        repair = repairs.with_bounds(
+            repairs.without(model, commitments), j[bounded], -np.inf, np.inf
+        )
+        yield Cause(4, text, lambda: repair, "only with that spending negative", stands=True)
+
+
+def unsupplied_goods(case: Case) -> Iterator[Cause]:
+    """Markets whose supplies the data have made 0, such as that for one sector's own capital."""
+    model, s, graph = case.model, case.model.statements, case.model.graph
+    k, j = _rows(model, Role.MARKET)
+    if not len(k):
+        return
+    given = case.system.given
+    nodes = model.node_values(np.where((given == 0) & ~model.variables.fixed, 1.0, given))
+    sums = np.where(s.is_condition, s.force, s.body)[k]
+    edges, market = graph.edges_of(sums), np.arange(len(k)).repeat(graph.counts[sums])
+    terms = graph.weights[edges] * nodes[graph.children[edges]]
+    terms, market = np.append(terms, graph.offsets[sums]), np.append(market, np.arange(len(k)))
+    supply, demand = (accumulate(market, 1.0 * side, len(k)) for side in (~(terms <= 0), terms < 0))
+    for i in np.flatnonzero((supply == 0) & (demand > 0))[:2].tolist():
+        sectors = _rows(model, Role.ZERO_PROFIT)[0]
+        users = sectors[statements_with(model, one(j[i]))[sectors]]
+        text = f"The data leave no supply of the good with the price '{model.variables.name(j[i])}'"
+        if len(users):
+            text += (
+                f", so Sector {listed(users, partial(_subject, model))} cannot run. If no price "
+                "makes others do without its output, there is no equilibrium"
+            )
+        yield Cause(2.5 + case.troubled[j[i]], f"{text}. Leave a little, or add another source.")
+
+
+def free_numeraire(case: Case) -> Iterator[Cause]:
+    """Beside a good that is free, the other prices run away."""
+    model, accounts, best = case.model, case.model.statements.accounts, case.task.best
+    if accounts is None or best is None or len(surplus(case)):
+        return
+    k, j = _rows(model, Role.MARKET)
+    for i in np.flatnonzero(np.isin(k, accounts.spare) & (best.force[k] > 0))[:1].tolist():
+        others = np.setdiff1d(j, j[i])
+        other = one(others[best.values[others].argmax()])
+        x = repairs.with_bounds(repairs.unfixed(model, one(j[i])), one(j[i]), 0.0, np.inf)
+        x = repairs.with_bounds(x, other, 1.0, 1.0)
+        moved = replace(x, statements=replace(x.statements, accounts=None))
+        text = (
+            f"The numeraire, '{model.variables.name(j[i])}', is in excess supply, and so may be a "
+            f"free good. Fix another price in its place, such as '{model.variables.name(other[0])}'."
+        )
+        yield Cause(2, text, partial(replace, moved), "with that as the numeraire")
+
+
+KINDS = (
+    too_few_variables,
+    prices_fixed_at_zero,
+    binding_bounds,
+    negative_spending,
+    unsupplied_goods,
+    free_numeraire,
+)

@@ -1,0 +1,151 @@
+"""What the algebra has written: as part of a model's graph, as numbers, or as Pyomo expressions."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr import EqualityExpression, Expr_if, InequalityExpression, exp, log
+from pyomo.core.expr import numeric_expr as numeric
+
+from pyomo_nsolve.analysis.formulas import Formulas
+from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.expressions.graph import SUM, Graph
+from pyomo_nsolve.expressions.operators import OPERATORS
+from pyomo_nsolve.frontend.economy.algebra import ONE, Algebra, Nodes, Terms
+from pyomo_nsolve.frontend.reading.data import number
+from pyomo_nsolve.frontend.reading.walker import UnsupportedExpression, Walker
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector
+
+_PYOMO: dict[str, Callable[..., Any]] = {
+    "product": lambda *both: numeric.ProductExpression(both),
+    "division": lambda *both: numeric.DivisionExpression(both),
+    "pow": lambda *both: numeric.PowExpression(both),
+    "exp": exp,
+    "log": log,
+    "<=": lambda *both: InequalityExpression(both, False),
+    "==": lambda *both: EqualityExpression(both),
+    "Expr_if": Expr_if,
+}
+
+
+def _needed(algebra: Algebra, tops: Indices) -> Mask:
+    is_needed, end = np.zeros(algebra.size, bool), algebra.size
+    is_needed[tops] = True
+    for batch in reversed(algebra.batches):
+        own, end = is_needed[end - len(batch.counts) : end], end - len(batch.counts)
+        is_needed[batch.children[own.repeat(batch.counts)]] = True
+    return is_needed
+
+
+def leaves_under(terms: Terms) -> list[Any]:
+    """The Pyomo expressions that they are computed from."""
+    is_needed = _needed(terms.algebra, terms.node)
+    return [leaf for node, leaf in terms.algebra.leaves.items() if is_needed[node]]
+
+
+class Graft:
+    """The nodes under `tops`, to be joined to the graph of a walker that has not yet finished."""
+
+    def __init__(self, algebra: Algebra, tops: Indices, node_of: Callable[[Any], int]) -> None:
+        self._batches, self._is_own = algebra.batches.copy(), _needed(algebra, tops)
+        self._tops, self._place = tops, np.full(algebra.size, -1)
+        leaves = [node for node in algebra.leaves if self._is_own[node]]
+        self._place[leaves] = [node_of(algebra.leaves[node]) for node in leaves]
+        self._is_own[leaves] = False
+
+    def onto(self, graph: Graph, stubs: Indices | None = None) -> tuple[Graph, Indices]:
+        """With the nodes of the tops. Those may take the places of `stubs`, which are leaves."""
+        place, is_own, batches = self._place.copy(), self._is_own, self._batches
+        if stubs is not None:
+            place[self._tops] = stubs
+        added = np.count_nonzero(is_new := is_own & (place < 0))
+        place[is_new] = graph.size + np.arange(added)
+        counts, children, weights, offsets = map(np.concatenate, list(zip(*batches))[1:])
+        codes = np.repeat([batch.code for batch in batches], [len(b.counts) for b in batches])
+
+        def extended(old: Vector, own: Vector) -> Vector:
+            new = np.append(old, np.zeros(added, old.dtype))
+            new[place[is_own]] = own[is_own]
+            return new
+
+        edges = is_own.repeat(counts)
+        owners = np.append(np.arange(graph.size).repeat(graph.counts), place.repeat(counts)[edges])
+        order = np.argsort(owners, kind="stable")
+        grown = Graph(
+            graph.operators,
+            extended(graph.codes, codes),
+            np.append(0, extended(graph.counts, counts).cumsum()),
+            np.append(graph.children, place[children[edges]])[order],
+            np.append(graph.weights, weights[edges])[order],
+            extended(graph.offsets, offsets),
+        )
+        return grown, place[self._tops]
+
+
+def present(items: list[Any]) -> Vector:
+    """The values of Vars and Params, with NaN for none."""
+    stored = (getattr(item, "_value", None) for item in items)
+    return np.array([v if type(v) is float else number(x) for x, v in zip(items, stored)], float)
+
+
+class Evaluator:
+    """Terms as a function of `inputs`, which are the Vars and Params in them."""
+
+    def __init__(self, terms: Terms) -> None:
+        walker, self._factor = Walker([]), terms.factor
+        graft = Graft(terms.algebra, terms.node, walker.node)
+        walker.node(0.0)  # A graph needs a node.
+        try:
+            graph, outputs = graft.onto(walker.finish(lambda: None))
+        except UnsupportedExpression as error:
+            raise ModelError(f"An expression of the economy uses {error.reason}.") from None
+        self.variables: list[Any] = walker.variables
+        self.inputs: list[Any] = walker.variables + walker.parameters
+        nodes = np.array(walker.variable_nodes + walker.parameter_nodes, np.intp)
+        self._formulas = Formulas(graph, graph.offsets, outputs, nodes, np.arange(len(nodes)))
+
+    def point(self, values: Mapping[int, float]) -> Vector:
+        """The inputs at these values, by their ids, or else at those that they hold."""
+        return np.array([values.get(id(x), v) for x, v in zip(self.inputs, present(self.inputs))])
+
+    def __call__(self, point: Vector) -> Vector:
+        with np.errstate(all="ignore"):
+            return self._factor * self._formulas(point[None])[0] + 0.0
+
+    def jacobian(self, point: Vector) -> Matrix:
+        return self._formulas.jacobian(point).multiply(self._factor[:, None]).tocsr()
+
+
+class Translator:
+    """Into Pyomo's expressions. What two of them share is made once."""
+
+    def __init__(self, algebra: Algebra) -> None:
+        self._algebra, self._names = algebra, list(OPERATORS)
+        self._made: dict[int, Any] = {ONE: 1.0}
+
+    def __call__(self, terms: Terms) -> list[Any]:
+        is_needed, start = _needed(self._algebra, terms.node), 0
+        for batch in self._algebra.batches:
+            wanted = np.flatnonzero(is_needed[start : start + len(batch.counts)]).tolist()
+            if wanted := [k for k in wanted if start + k not in self._made]:
+                self._translate(batch, start, wanted)
+            start += len(batch.counts)
+        return list(map(self._times, terms.factor.tolist(), terms.node.tolist()))
+
+    def _times(self, factor: float, node: int) -> Any:
+        if type(made := self._made[node]) is float:
+            return factor * made
+        return made if factor == 1 else numeric.ProductExpression((factor, made))
+
+    def _translate(self, batch: Nodes, start: int, wanted: list[int]) -> None:
+        first = np.append(0, batch.counts.cumsum()).tolist()
+        weights, children = batch.weights.tolist(), batch.children.tolist()
+        for k in wanted:
+            edges = slice(first[k], first[k + 1])
+            parts = list(map(self._times, weights[edges], children[edges]))
+            if batch.code != SUM:
+                made = _PYOMO[self._names[batch.code]](*parts)
+            elif (made := self._algebra.leaves.get(start + k)) is None:
+                parts += [float(batch.offsets[k])] if batch.offsets[k] or not parts else []
+                made = parts[0] if len(parts) == 1 else numeric.SumExpression(parts)
+            self._made[start + k] = made
