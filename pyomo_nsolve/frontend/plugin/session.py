@@ -17,6 +17,7 @@ from pyomo_nsolve.frontend.reading.components import Components
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.reader import Reading, read
 from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.signed_zeros import with_signed_zeros
 from pyomo_nsolve.model.system import Memory
 from pyomo_nsolve.options import Options
@@ -34,6 +35,7 @@ class Answer:
     reading: Reading | None
     has_point: bool
     """Whether there are values to load: a solution, or a best point that was asked for."""
+    model: Model | None = None
 
     @cached_property
     def primals(self) -> tuple[list[Any], list[float]]:
@@ -191,6 +193,6 @@ class Session:
             )
         outcome = pipeline.solve(model, options, meter, streams, memory)
         self._reading, self._memory = reading, memory
-        answer = Answer(block, outcome, reading, outcome.solved)
+        answer = Answer(block, outcome, reading, outcome.solved, model)
         wanted = options.load_best_point or (answer.is_at_limit and not will_load)
         return replace(answer, has_point=True) if wanted and outcome.values is not None else answer

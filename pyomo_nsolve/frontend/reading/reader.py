@@ -111,6 +111,15 @@ class Reading:
         )
         return self._economy.closed(model, self.variables) if self._economy else model
 
+    @property
+    def has_economy(self) -> bool:
+        return self._economy is not None
+
+    def check_data(self, values: dict[int, float]) -> None:
+        """Refuses these values of Params and fixed Vars, by id, if a declaration cannot take them."""
+        if self._economy:
+            self._economy.data.checked(values)
+
     def remarks(self) -> list[str]:
         """What `check` should say of the declarations."""
         return self._economy.remarks() if self._economy else []
