@@ -13,24 +13,31 @@ if TYPE_CHECKING:
     from pyomo_nsolve.frontend.games.declarations import Agent, VariationalInequality
 
 __all__ = [
+    "FREE",
     "Agent",
     "ModelError",
     "VariationalInequality",
     "__version__",
     "certify",
     "check",
+    "decompose",
     "find_equilibria",
     "sensitivity",
+    "simulate",
+    "snapshot",
     "solve_equations",
     "solve_implicit",
     "solve_mcp",
     "solve_vi",
     "sweep",
+    "uncertainty",
 ]
 
 _LAZY = dict.fromkeys(("solve_equations", "solve_implicit", "solve_mcp", "solve_vi"), "arrays")
 """The module of each name that loads SciPy or Pyomo. This package is imported whenever Pyomo is."""
-_LAZY |= {name: f"frontend.studies.{name}" for name in ("certify", "check", "sensitivity", "sweep")}
+_STUDIES = "certify check decompose sensitivity simulate snapshot sweep uncertainty"
+_LAZY |= {name: f"frontend.studies.{name}" for name in _STUDIES.split()}
+_LAZY["FREE"] = "frontend.studies.scenarios"
 _LAZY |= dict.fromkeys(("Agent", "VariationalInequality"), "frontend.games.declarations")
 _LAZY["find_equilibria"] = "frontend.studies.equilibria"
 

@@ -2,6 +2,7 @@
 
 from pyomo_nsolve.frontend.economy.declarations import Consumer, Sector
 from pyomo_nsolve.frontend.economy.nests import Flow, Nest, Tax, Transfer
+from pyomo_nsolve.frontend.economy.payments import to_sam
 from pyomo_nsolve.frontend.economy.results import (
     changes,
     flows,
@@ -24,4 +25,5 @@ __all__ = [
     "real_gdp",
     "record_benchmark",
     "tax_revenue",
+    "to_sam",
 ]

@@ -14,6 +14,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Mask, accumulate
 from pyomo_nsolve.model.accounts import Role
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.structure import statements_with
+from pyomo_nsolve.tasks.model_task import ModelTask
 
 _REMEDIES = {
     Role.ZERO_PROFIT: "add a subsidy: a Tax whose rate is a Var, with a condition on this level",
@@ -59,35 +60,43 @@ def _rows(model: Model, *roles: Role) -> tuple[Indices, Indices]:
     return k, accounts.variable[k]
 
 
-def held_numeraires(model: Model) -> Iterator[str]:
-    if (accounts := model.statements.accounts) is not None and len(j := accounts.held):
-        at = f" at {model.variables.value[j[0]]:g}" * (len(j) == 1)
-        yield (
-            f"No price or income is fixed, so {listed(j, model.variables.name)} "
-            f"{'is held' if len(j) == 1 else 'are held'}{at} as the numeraire: the good that "
-            "consumers buy most of. Fix a price to choose another."
-        )
+def without_budgets(model: Model, statements: Indices) -> Indices:
+    """That no consumer spends less than nothing goes without saying."""
+    return statements[~np.isin(statements, _rows(model, Role.SPENDING)[0])]
 
 
-def surplus(case: Case) -> Indices:
+def surplus(task: ModelTask) -> Indices:
     """The equations that are left over, though Walras's law does not spare them."""
-    accounts, task = case.model.statements.accounts, case.task
-    if accounts is None or case.system.has_objective:
+    if (accounts := task.system.model.statements.accounts) is None or task.system.has_objective:
         return one(0)[:0]
     return np.setdiff1d(task.surplus, accounts.spare)
 
 
-def short_closure(case: Case) -> str:
-    count, name = len(k := surplus(case)), case.model.statements.name
+def _short_closure(task: ModelTask) -> str:
+    count, name = len(k := surplus(task)), task.system.model.statements.name
     return (
         f"The closure has {'one variable' if count == 1 else counted(count, 'variable')} too few: "
         f"beside the row that Walras's law spares, none is left for {listed(k, name)}."
     )
 
 
+def remarks(task: ModelTask) -> list[str]:
+    """On the numeraire and the closure, whether or not the model holds."""
+    model, lines = task.system.model, []
+    if (accounts := model.statements.accounts) is not None and len(j := accounts.held):
+        held = f"is held at {model.variables.value[j[0]]:g}" if len(j) == 1 else "are held"
+        lines.append(
+            f"No price or income is fixed, so {listed(j, model.variables.name)} {held} as the "
+            "numeraire: the good that consumers buy most of. Fix a price to choose another."
+        )
+    if len(surplus(task)):
+        lines.append(f"{_short_closure(task)} So a shock will as a rule leave it no solution.")
+    return lines
+
+
 def too_few_variables(case: Case) -> Iterator[Cause]:
     """The suspects are what is fixed: first a level or a second price, then a variable of policy."""
-    if not len(surplus(case)):
+    if not len(surplus(case.task)):
         return
     model, x, accounts = case.model, case.model.variables, case.model.statements.accounts
     assert accounts is not None
@@ -103,7 +112,7 @@ def too_few_variables(case: Case) -> Iterator[Cause]:
     if not is_extra.any():
         fixed = np.flatnonzero(x.fixed & ~declared(model))
         choice = f" Free one of {listed(fixed, x.name, 8)}, or" if len(fixed) else " Add a Var, or"
-        yield Cause(6, f"{short_closure(case)}{choice} remove an equation.")
+        yield Cause(6, f"{_short_closure(case.task)}{choice} remove an equation.")
 
 
 def prices_fixed_at_zero(case: Case) -> Iterator[Cause]:
@@ -198,7 +207,7 @@ def unsupplied_goods(case: Case) -> Iterator[Cause]:
 def free_numeraire(case: Case) -> Iterator[Cause]:
     """Beside a good that is free, the other prices run away."""
     model, accounts, best = case.model, case.model.statements.accounts, case.task.best
-    if accounts is None or best is None or len(surplus(case)):
+    if accounts is None or best is None or len(surplus(case.task)):
         return
     k, j = _rows(model, Role.MARKET)
     for i in np.flatnonzero(np.isin(k, accounts.spare) & (best.force[k] > 0))[:1].tolist():

@@ -23,7 +23,7 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
     """The search for a second solution costs a factorisation."""
     assert task.best is not None
     yield from _discarded_bounds(task, task.best)
-    yield from economies.held_numeraires(task.system.model)
+    yield from economies.remarks(task)
     if not isinstance(task, McpTask):
         yield from (
             _undetermined(task)
@@ -33,8 +33,6 @@ def notes(task: ModelTask, searches: bool) -> Iterator[str]:
         return
     if (task.formulation.rows.slack != NONE).any():
         yield from _misplaced_condition(Case(task))
-    if task.system.model.statements.accounts and len(economies.surplus(case := Case(task))):
-        yield f"{economies.short_closure(case)} That holds here, and may not after a shock."
     model, degenerate = task.system.model, _degenerate(task, task.best)
     if searches and not len(task.formulation.undetermined):
         is_scale, j = _moving(task, len(degenerate) > 0)

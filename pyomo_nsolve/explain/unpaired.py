@@ -20,7 +20,9 @@ def undetermined(task: ModelTask) -> str:
     system, model, surplus = task.system, task.system.model, task.surplus
     rivals = _rivals(case, structure)
     if len(own := rivals[~declared(model)[rivals]]) >= len(task.undetermined):
-        rivals = own  # nsolve has written the conditions of the others.
+        # nsolve has written the others' conditions. A closure's variables are mostly scalars.
+        sizes = np.bincount(case.variables.of)[case.variables.of[own]]
+        rivals = own[np.argsort(sizes > 1, kind="stable")] if model.statements.accounts else own
     missing = rivals[: len(task.undetermined)]
     lines = []
     discarded = model.statements.source.discarded()[0]
@@ -54,7 +56,7 @@ def undetermined(task: ModelTask) -> str:
         if len(spare := np.intersect1d(spare, surplus)) == len(surplus):
             lines.pop()  # The market of a numeraire is always left over.
     if len(others := rivals[len(missing) :]) and not off and not case.left_out[missing].all():
-        names = listed(others, system.model.variables.name, 3)
+        names = listed(others, system.model.variables.name, 6 if model.statements.accounts else 3)
         lines.append(f"The gap could instead be at a variable of the same equations: {names}.")
     return "\n".join(lines)
 

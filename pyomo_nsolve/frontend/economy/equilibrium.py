@@ -52,7 +52,7 @@ class Economy:
         self._facts, self._conditions = _facts(accounts), Conditions(accounts)
         self._books, self._functions = self._conditions.books, self._conditions.functions()
         self._stubs = [SumExpression([0.0]) for _ in self._conditions.listed]
-        self._data, self._own = Data(self._books), Components()
+        self.data, self._own = Data(self._books), Components()
         self._sets_level: dict[Any, bool] = {}
         """By what is fixed, and the variables that were asked about."""
 
@@ -85,7 +85,7 @@ class Economy:
 
     def closed(self, model: Model, variables: list[Any]) -> Model:
         """With its start, its numeraire and its spare row, for the data that the Params hold now."""
-        now, values = self._data.checked(), starts(self._books)
+        now, values = self.data.checked({}), starts(self._books)
         start = model.variables.value.copy()
         start[: len(variables)] = list(map(values.get, map(id, variables), start.tolist()))
         model = replace(model, variables=replace(model.variables, value=start))

@@ -1,6 +1,6 @@
 """What makes an economy ill-formed: in its structure, and in the values that its Params have now."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,16 @@ import numpy as np
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.economy.algebra import Terms, joined, total
 from pyomo_nsolve.frontend.economy.books import Books
-from pyomo_nsolve.frontend.economy.grafts import Evaluator, leaves_under, present
+from pyomo_nsolve.frontend.economy.grafts import Evaluator, leaves_under
 from pyomo_nsolve.frontend.reading.data import named_data
 from pyomo_nsolve.linalg.arrays import Mask, Vector
 from pyomo_nsolve.model.model import NONE
 
 ROUNDED_SHARES = 1e-6
 """Shares that were copied from a table may miss 1 by this."""
+
+Named = Callable[[str, int], str]
+"""The Params behind one entry of a part of the data, as an aside."""
 
 
 def refuse_ill_formed(books: Books) -> None:
@@ -62,14 +65,14 @@ def _astray(recipient: object) -> str:
     return f"goes to '{recipient}', which is the income of no active Consumer"
 
 
-def _reader(terms: Terms) -> Callable[[], Vector]:
+def _reader(terms: Terms) -> Callable[[Mapping[int, float]], Vector]:
     """Of their present values, which are NaN where they depend on a variable that is not fixed."""
     if not len(k := np.flatnonzero(~terms.is_number)):
-        return lambda: terms.factor
+        return lambda given: terms.factor
     evaluator = Evaluator(terms[k])
 
-    def read() -> Vector:
-        point, values = present(evaluator.inputs), terms.factor.copy()
+    def read(given: Mapping[int, float]) -> Vector:
+        point, values = evaluator.point(given), terms.factor.copy()
         point[np.flatnonzero([not x.fixed for x in evaluator.variables])] = np.nan
         values[k] = evaluator(point)
         return values
@@ -78,7 +81,7 @@ def _reader(terms: Terms) -> Callable[[], Vector]:
 
 
 def data_values(terms: Terms) -> Vector:
-    return _reader(terms)()
+    return _reader(terms)({})
 
 
 class Standing(NamedTuple):
@@ -110,26 +113,28 @@ class Data:
         }
         self._read = _reader(joined(*self._parts.values()))
 
-    def checked(self) -> Standing:
+    def checked(self, values: Mapping[int, float]) -> Standing:
+        """With these values, by id, in place of those that the Params hold."""
         ends = np.cumsum([len(part) for part in self._parts.values()])
-        now, table = dict(zip(self._parts, np.split(self._read(), ends))), self._books.table
-        self._refuse_negative(now)
-        self._refuse_shares(now["shares"])
+        now, table = dict(zip(self._parts, np.split(self._read(values), ends))), self._books.table
+
+        def named(part: str, k: int) -> str:
+            return "" if values else named_data(leaves_under(self._parts[part][[k]]))
+
+        self._refuse_negative(now, named)
+        self._refuse_shares(now["shares"], named)
         is_paid = (now["transfers"].reshape(3, -1) != 0).any(axis=0)
         is_levied = (now["rate"] != 0) & (now["quantity"][table.taxed] != 0)
         self._refuse_idle_income(now, is_levied, is_paid)
         return Standing(now["value"], now["quantity"], is_levied, is_paid)
 
-    def _named(self, part: str, k: int) -> str:
-        return named_data(leaves_under(self._parts[part][[k]]))
-
-    def _refuse_negative(self, now: dict[str, Vector]) -> None:
+    def _refuse_negative(self, now: dict[str, Vector], named: Named) -> None:
         table, form = self._books.table, self._books.form
         for k in np.flatnonzero(now["beyond needs"] < 0)[:1].tolist():
             raise table.refusal(
                 table.owner[k],
                 f"has a subsistence of '{table.flows[k].price.name}' that is more than its demand"
-                f"{self._named('beyond needs', k)}. The demand is all that it consumes.",
+                f"{named('beyond needs', k)}. The demand is all that it consumes.",
             )
         for part in "elasticity", "weight":
             for k in np.flatnonzero(now[part] < 0)[:1].tolist():
@@ -137,7 +142,7 @@ class Data:
                 what = part if is_nest else f"benchmark value of '{form.first_price(k)}'"
                 raise table.refusal(
                     table.nest_side[k] // 2 if is_nest else form.owner(k),
-                    f"has a negative {what}: {now[part][k]:g}{self._named(part, k)}. It must be 0 "
+                    f"has a negative {what}: {now[part][k]:g}{named(part, k)}. It must be 0 "
                     "or more, for outputs too.",
                 )
 
@@ -155,7 +160,7 @@ class Data:
                 "Transfer that passes it on.",
             )
 
-    def _refuse_shares(self, shares: Vector) -> None:
+    def _refuse_shares(self, shares: Vector, named: Named) -> None:
         books, table = self._books, self._books.table
         by_shares_alone = books.has_budget & ~books.is_buyer
         by_shares_alone[table.payer[~(table.amount.is_zero & table.rest.is_zero)]] = False
@@ -165,5 +170,5 @@ class Data:
             raise table.refusal(
                 k,
                 f"pays shares of its income that add up to {shares[k]:.7g}"
-                f"{self._named('shares', k)}. {remedy if is_short[k] else 'They cannot exceed 1.'}",
+                f"{named('shares', k)}. {remedy if is_short[k] else 'They cannot exceed 1.'}",
             )

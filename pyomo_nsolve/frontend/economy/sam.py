@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,37 @@ class SocialAccountingMatrix:
                 stacklevel=3,
             )
         return np.where(stranded > 0, 0.0, cells)
+
+    def aggregate(self, mapping: Mapping[Any, Any]) -> "SocialAccountingMatrix":
+        """With accounts merged. `mapping` gives the new name of each that changes.
+
+        Accounts that get one name become one, in the place of the first. What they paid each other
+        stays on the diagonal, so totals and balances are kept.
+        """
+        names = self.accounts.copy()
+        for account, name in mapping.items():
+            if not isinstance(name, str | int) or name == "":
+                raise ValueError(f"'{account}' is mapped to {name!r}. Give each account one name.")
+            names[self._place(account)] = str(name)
+        place = {name: k for k, name in enumerate(dict.fromkeys(names))}
+        merged, cells = np.array([place[name] for name in names]), np.zeros((len(place),) * 2)
+        np.add.at(cells, np.ix_(merged, merged), self._cells)
+        aliases = {
+            a: place[names[k]] for a, k in self._places.items() if names[k] == self.accounts[k]
+        }
+        return SocialAccountingMatrix(list(place), cells, aliases)
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+        tables.write_csv(path, self._columns())
+
+    def to_excel(self, path: str | PathLike[str]) -> None:
+        """As an .xlsx workbook, which needs openpyxl."""
+        tables.write_workbook(path, self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        blanked = np.where(self._cells == 0, np.nan, self._cells)
+        return {"": self.accounts, **dict(zip(self.accounts, blanked.T))}
 
     def to_frame(self) -> Any:
         """As a pandas DataFrame."""

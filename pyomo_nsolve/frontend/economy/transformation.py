@@ -34,7 +34,7 @@ class EconomyTransformation(Transformation):
                 "out. Transform all Sectors and Consumers at once."
             )
         conditions = Conditions(accounts)
-        books, now = conditions.books, Data(conditions.books).checked()
+        books, now = conditions.books, Data(conditions.books).checked({})
         block = _written(conditions)
         block.spending, spenders = (
             Constraint(AnyIndex),

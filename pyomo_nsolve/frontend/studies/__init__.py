@@ -1,4 +1,4 @@
-"""The public analyses of a Pyomo model: check, certify, sensitivity, find_equilibria and sweep."""
+"""The public analyses of a Pyomo model, such as check, sensitivity, sweep and simulate."""
 
 from pyomo_nsolve.frontend.imports import import_scipy_alone
 

@@ -1,6 +1,6 @@
 """The quantities that an analysis reports: values of Vars and Expressions, and duals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from pyomo.core.expr.numeric_expr import NumericExpression
 
 from pyomo_nsolve.analysis.sweep.rows import Solution
 from pyomo_nsolve.errors import ModelError
+from pyomo_nsolve.frontend.economy.declarations import Consumer, ConsumerData
 from pyomo_nsolve.frontend.games.declarations import flattened
 from pyomo_nsolve.frontend.reading.reader import Reading
 from pyomo_nsolve.frontend.studies.parameters import component, formulas, members, places
 from pyomo_nsolve.linalg.arrays import Vector
 from pyomo_nsolve.model.model import Model
 
+_OWN_COLUMNS = "scenario", "status", "regime", "change", "message"
 _WITH_DUALS = "Constraint", "Complementarity"
 _WITH_VALUES = "Var", "Expression", "Objective", "Param"
 
@@ -37,50 +39,75 @@ def duals_by_id(reading: Reading, model: Model, values: Vector, duals: Vector) -
 
 
 class _Unnamed(ScalarExpression):
-    """An expression that is no component, under a name for the tables."""
+    """An expression that is no component, or a consumer's welfare, under a name for the tables."""
 
-    def __init__(self, name: str, expr: Any) -> None:
-        super().__init__(expr=expr, name=name)
+    def __init__(self, name: str, given: Any) -> None:
+        super().__init__(
+            expr=given.welfare if isinstance(given, ConsumerData) else given, name=name
+        )
         self.construct()
+        self.given = given
 
 
-def _is_formula(item: Any) -> bool:
-    return isinstance(item, NumericExpression) and not isinstance(item, ComponentBase)
+def _named(k: int, item: Any) -> list[Any]:
+    if isinstance(item, Consumer | ConsumerData):
+        return [_Unnamed(consumer.name, consumer) for consumer in members(item)]
+    is_formula = isinstance(item, NumericExpression) and not isinstance(item, ComponentBase)
+    return [_Unnamed(f"output {k}", item) if is_formula else item]
 
 
 def named_outputs(given: Any) -> list[Any]:
     """Components and names as they are. A dict names its expressions, and others get a number."""
     if isinstance(given, Mapping) and not isinstance(given, ComponentBase):
         return [_Unnamed(str(name), expr) for name, expr in given.items()]
-    items = enumerate(flattened(given), 1)
-    return [_Unnamed(f"output {k}", item) if _is_formula(item) else item for k, item in items]
+    return [output for k, item in enumerate(flattened(given), 1) for output in _named(k, item)]
 
 
 def keys_of(output: Any) -> list[Any]:
     """Its name and the ids by which a user may ask for it."""
-    return [output.name, id(output)] + ([id(output.expr)] if isinstance(output, _Unnamed) else [])
+    given = [output.given] if isinstance(output, _Unnamed) else []
+    return [output.name, id(output), *map(id, given)]
+
+
+def heading(item: Any) -> str:
+    return f"{item.name} ({item.ctype.__name__})" if item.name in _OWN_COLUMNS else str(item.name)
+
+
+def refuse_shared_headings(items: list[Any]) -> None:
+    first: dict[str, Any] = {}
+    for item in items:
+        if id(first.setdefault(heading(item), item)) not in keys_of(item):
+            raise ValueError(
+                f"Two columns would be named '{heading(item)}'. Give the output another name."
+            )
+
+
+def output_members(block: Any, outputs: list[Any], known: Container[int] = ()) -> list[Any]:
+    """Each once. Those whose ids are `known` need no looking up."""
+    found = (
+        member
+        for item in outputs
+        for member in (
+            [item]
+            if id(item) in known or isinstance(item, _Unnamed)
+            else members(component(block, item))
+        )
+    )
+    distinct = list({id(member): member for member in found}.values())
+    for member in distinct:
+        if not hasattr(member, "ctype"):
+            component(block, member)  # Refuses the number that an immutable Param gave.
+    return distinct
 
 
 class Outputs:
     def __init__(
         self, block: Any, reading: Reading, model: Model, parameters: list[Any], given: Any
     ) -> None:
-        self._reading, self._model = reading, model
-        inputs = places(parameters + reading.variables) | places(parameters)
-        found = (
-            member
-            for item in named_outputs(given)
-            for member in (
-                [item]
-                if id(item) in inputs or isinstance(item, _Unnamed)
-                else members(component(block, item))
-            )
-            if inputs.get(id(member), len(parameters)) >= len(parameters)
-        )
-        self.components = list({id(member): member for member in found}.values())
-        for member in self.components:
-            if not hasattr(member, "ctype"):
-                component(block, member)  # Refuses the number that an immutable Param gave.
+        self._reading, self._model, varied = reading, model, places(parameters)
+        inputs = places(parameters + reading.variables) | varied
+        found = output_members(block, named_outputs(given), inputs)
+        self.components = [member for member in found if id(member) not in varied]
         self.is_dual = np.array(list(map(has_dual, self.components)), bool)
         self.has_duals = bool(self.is_dual.any())
         self._with_duals = [self.components[k] for k in np.flatnonzero(self.is_dual)]

@@ -1,5 +1,6 @@
 """Scenarios, in any of the forms that users give them, as a matrix of parameters."""
 
+import enum
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -9,15 +10,27 @@ import numpy as np
 from pyomo.core.base.param import Param
 from pyomo.core.base.set import Any as AnyValue
 from pyomo.core.base.set import Reals
+from pyomo.core.base.var import Var
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.reading.data import number
-from pyomo_nsolve.frontend.studies.parameters import component, parameters_of
+from pyomo_nsolve.frontend.studies.parameters import component, members, parameters_of
 
 _FORMS = (
     'Give a list of dicts such as [{"tax": 0.1}, {"tax": 0.2}], a dict of such dicts by label, a '
     'dict of lists such as {"tax": [0.1, 0.2]}, or a DataFrame with a column for each Param.'
 )
+
+
+class _Free(enum.Enum):
+    FREE = "FREE"
+
+    def __repr__(self) -> str:
+        return self.value
+
+
+FREE = _Free.FREE
+"""In a scenario, in place of a value: the Var is not fixed."""
 
 Setting = list[tuple[Any, Any]]
 
@@ -50,7 +63,10 @@ def _labelled(scenarios: Any) -> tuple[list[Any], list[Setting]]:
 
 
 class Scenarios:
-    """A parameter that a scenario does not mention has the model's own value in it."""
+    """A parameter that a scenario does not mention has the model's own value in it.
+
+    A variable that is free in a scenario is NaN there.
+    """
 
     def __init__(self, block: Any, scenarios: Any) -> None:
         self._block = block
@@ -65,7 +81,8 @@ class Scenarios:
             [entry for key, value in setting for entry in self._entries(label, key, value)]
             for label, setting in zip(self.labels, settings)
         ]
-        self.points = np.tile(list(map(number, self.parameters)), (len(settings), 1)).astype(float)
+        own = [number(p) if getattr(p, "fixed", True) else np.nan for p in self.parameters]
+        self.points = np.tile(own, (len(settings), 1)).astype(float)
         for point, given in zip(self.points, entries):
             for where, value in given:
                 point[where] = value
@@ -76,7 +93,8 @@ class Scenarios:
         handle = key if isinstance(key, str) else id(key)
         if handle not in self.groups:
             whole = component(self._block, key)
-            found = parameters_of(self._block, whole)
+            is_free = whole.ctype is Var and not any(member.fixed for member in members(whole))
+            found = members(whole) if is_free else parameters_of(self._block, whole)
             for member in found:
                 if self._place.setdefault(id(member), len(self.parameters)) == len(self.parameters):
                     self.parameters.append(member)
@@ -88,6 +106,13 @@ class Scenarios:
             where = self._group(key)[1]
             return [(where[0] if len(where) == 1 else where, float(value))]
         whole = component(self._block, key)
+        if value is FREE:
+            if whole.ctype is not Var:
+                raise ModelError(
+                    f"Scenario {label!r} gives FREE to '{whole.name}', which is no Var. Declare it "
+                    "as a Var, and fix it."
+                )
+            return [(self._group(key)[1], np.nan)]
         if not (hasattr(value, "items") and whole.is_indexed()):
             raise ValueError(
                 f"Scenario {label!r} gives '{whole.name}' the value {value!r}, which is not a "
@@ -102,7 +127,7 @@ class Scenarios:
 
     def _check(self) -> None:
         for parameter, values in zip(self.parameters, self.points.T):
-            if (missing := np.isnan(values)).any():
+            if (missing := np.isnan(values)).any() and parameter.ctype is Param:
                 raise ModelError(
                     f"'{parameter.name}' has no value in the model, and scenario "
                     f"{self.labels[missing.argmax()]!r} gives it none."
@@ -112,7 +137,7 @@ class Scenarios:
             ).domain
             if domain is Reals or isinstance(domain, type(AnyValue)):
                 continue
-            for value in np.unique(values).tolist():
+            for value in np.unique(values[~missing]).tolist():
                 if value not in domain:
                     label = self.labels[np.argmax(values == value)]
                     raise ModelError(

@@ -39,9 +39,9 @@ def _of_everything(
     return Sensitivity(study, found.right, "\n".join(lines)), cautions
 
 
-def _of_outputs(
+def of_outputs(
     block: Any, reading: Reading, model: Model, parameters: list[Any], tolerance: float, given: Any
-) -> tuple[Sensitivity, list[str]]:
+) -> tuple[OfOutputs, list[str]]:
     """By adjoints where they serve, and otherwise for a few parameters at a time."""
     outputs = Outputs(block, reading, model, parameters, given)
     if not (items := outputs.components):
@@ -86,7 +86,7 @@ def sensitivity(
             raise ModelError("No parameters were given. List mutable Params or fixed Vars.")
         given = model, reading, reading.model(model.name), parameters, tolerance
         result, cautions = (
-            _of_everything(*given) if outputs is None else _of_outputs(*given, outputs)
+            _of_everything(*given) if outputs is None else of_outputs(*given, outputs)
         )
     if cautions:
         warnings.warn(" ".join(cautions), stacklevel=2)

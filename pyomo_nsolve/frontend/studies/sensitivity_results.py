@@ -188,6 +188,11 @@ class OfOutputs(Sensitivity):
         other._sides = self._sides[-1:]
         return other
 
+    @property
+    def slopes(self) -> Vector:
+        """A row for each output, and a column for each parameter."""
+        return self._sides[0]
+
     def _rows_of(self, quantities: Any) -> list[int]:
         rows = []
         for item in flattened(quantities):

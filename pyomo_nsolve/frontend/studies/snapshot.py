@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Param, Var
+from pyomo.core import Block, Constraint, Objective, Param, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.mpec import Complementarity
 
@@ -102,9 +102,14 @@ def snapshot(model: Any) -> Snapshot:
 
 
 @contextmanager
-def left_as_it_was(model: Any) -> Iterator[Snapshot]:
-    before = Snapshot(model.model() if isinstance(model, BlockData) else model)
+def left_as_it_was(model: Any) -> Iterator[None]:
+    """With its Suffixes, which a solve fills."""
+    before = Snapshot(root := model.model() if isinstance(model, BlockData) else model)
+    suffixes = [(s, list(s.items())) for s in root.component_objects(Suffix, descend_into=True)]
     try:
-        yield before
+        yield
     finally:
         before.load()
+        for suffix, entries in suffixes:
+            suffix.clear()
+            suffix.update(entries)

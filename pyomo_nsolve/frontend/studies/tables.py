@@ -1,11 +1,17 @@
-"""Tables of results as text, as CSV and for pandas."""
+"""Tables of results as text, as files and for pandas, and the progress of their rows."""
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import Any
+
+import numpy as np
+from tqdm import tqdm
 
 from pyomo_nsolve.files import replacing
 
@@ -32,12 +38,46 @@ def write_csv(path: str | PathLike[str], columns: Columns) -> None:
         writer.writerows(map(_cell, row) for row in zip(*lists))
 
 
+def write_workbook(path: str | PathLike[str], columns: Columns) -> None:
+    if (suffix := Path(path).suffix.lower()) != ".xlsx":
+        raise ValueError(f"A workbook is written as .xlsx, not as '{suffix}'. Change the name.")
+    try:
+        import openpyxl
+    except ImportError:
+        raise ImportError(
+            'A workbook needs openpyxl: pip install "pyomo-nsolve[tables]".'
+        ) from None
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for j, (name, column) in enumerate(columns.items(), 1):
+        for i, value in enumerate([name, *np.asarray(column, object).tolist()], 1):
+            if isinstance(value, Real) and math.isfinite(value):
+                sheet.cell(i, j, value)
+            elif value is not None and value == value and value != "":
+                sheet.cell(i, j, str(value)).data_type = "s"  # Text, even if it is like a formula.
+    sheet.freeze_panes = "B2"
+    with replacing(path) as draft:
+        book.save(draft)
+
+
 def pandas() -> Any:
     try:
         import pandas
     except ImportError:
         raise ImportError('A DataFrame needs pandas: pip install "pyomo-nsolve[tables]".') from None
     return pandas
+
+
+@contextmanager
+def progress_bar(
+    title: str, total: int | None, unit: str, progress: bool | None
+) -> Iterator[Callable[[], Any]]:
+    """By default it appears after a second. Call what it gives for each unit that is done."""
+    if progress is False or sys.stderr is None:
+        yield lambda: None
+        return
+    with tqdm(total=total, desc=title, unit=unit, delay=0 if progress else 1) as bar:
+        yield bar.update
 
 
 def _ends(count: int, most: int) -> list[int | None]:
