@@ -1,6 +1,7 @@
-"""Pictures of what the solver does. They need matplotlib. See docs/pictures.md.
+"""Pictures of what the solver does, and of a study's results. They need matplotlib.
 
 Each draws on `ax`, or on a new figure, returns the axes, and leaves the model as it was.
+See docs/pictures.md.
 """
 
 try:
@@ -14,6 +15,7 @@ except ImportError as error:
 from pyomo_nsolve.plots.paths import normal_map
 from pyomo_nsolve.plots.relaxations import feasible_set
 from pyomo_nsolve.plots.residuals import convergence
+from pyomo_nsolve.plots.studies import changes, decomposition, path
 from pyomo_nsolve.plots.sweeps import sweep
 
-__all__ = ["convergence", "feasible_set", "normal_map", "sweep"]
+__all__ = ["changes", "convergence", "decomposition", "feasible_set", "normal_map", "path", "sweep"]

@@ -19,7 +19,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, accumulate
 ONE = 0
 """The node of the number 1."""
 
-_PLAIN = {float, int, np.float64}
+PLAIN = {float, int, np.float64}
 
 
 class Nodes(NamedTuple):
@@ -81,7 +81,7 @@ class Algebra:
     def of(self, items: Sequence[Any]) -> "Terms":
         """Numbers and Pyomo expressions. Anything else is NaN."""
         objects, result = np.fromiter(items, object, len(items)), self.numbers(np.zeros(len(items)))
-        is_plain = np.fromiter(map(_PLAIN.__contains__, map(type, items)), bool, len(items))
+        is_plain = np.fromiter(map(PLAIN.__contains__, map(type, items)), bool, len(items))
         result.factor[is_plain] = objects[is_plain]
         if not is_plain.all():
             result[~is_plain] = self._of_objects(objects[~is_plain])

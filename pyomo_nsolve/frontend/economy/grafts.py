@@ -11,7 +11,7 @@ from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.expressions.graph import SUM, Graph
 from pyomo_nsolve.expressions.operators import OPERATORS
-from pyomo_nsolve.frontend.economy.algebra import ONE, Algebra, Nodes, Terms
+from pyomo_nsolve.frontend.economy.algebra import ONE, PLAIN, Algebra, Nodes, Terms
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.walker import UnsupportedExpression, Walker
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector
@@ -85,7 +85,7 @@ class Graft:
 def present(items: list[Any]) -> Vector:
     """The values of Vars and Params, with NaN for none."""
     stored = (getattr(item, "_value", None) for item in items)
-    return np.array([v if type(v) is float else number(x) for x, v in zip(items, stored)], float)
+    return np.array([v if type(v) in PLAIN else number(x) for x, v in zip(items, stored)], float)
 
 
 class Evaluator:
@@ -99,14 +99,21 @@ class Evaluator:
             graph, outputs = graft.onto(walker.finish(lambda: None))
         except UnsupportedExpression as error:
             raise ModelError(f"An expression of the economy uses {error.reason}.") from None
+        self._contents = list(zip(walker.named, walker.contents))
         self.variables: list[Any] = walker.variables
         self.inputs: list[Any] = walker.variables + walker.parameters
         nodes = np.array(walker.variable_nodes + walker.parameter_nodes, np.intp)
         self._formulas = Formulas(graph, graph.offsets, outputs, nodes, np.arange(len(nodes)))
 
+    @property
+    def is_current(self) -> bool:
+        """False once a named Expression in them has been given another content."""
+        return all(named.args[0] is content for named, content in self._contents)
+
     def point(self, values: Mapping[int, float]) -> Vector:
         """The inputs at these values, by their ids, or else at those that they hold."""
-        return np.array([values.get(id(x), v) for x, v in zip(self.inputs, present(self.inputs))])
+        point = present(self.inputs)
+        return np.array(list(map(values.get, map(id, self.inputs), point))) if values else point
 
     def __call__(self, point: Vector) -> Vector:
         with np.errstate(all="ignore"):

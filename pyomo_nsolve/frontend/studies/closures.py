@@ -1,7 +1,7 @@
 """Scenarios that fix and free variables, in groups that each make one model."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 

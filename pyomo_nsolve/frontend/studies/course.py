@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.frontend.economy.grafts import present
+from pyomo_nsolve.frontend.economy.algebra import Algebra
+from pyomo_nsolve.frontend.economy.grafts import Evaluator
 from pyomo_nsolve.frontend.garbage import collector_paused
 from pyomo_nsolve.frontend.plugin.session import Answer, Session, options_for_many
-from pyomo_nsolve.frontend.reading.components import same_objects
 from pyomo_nsolve.frontend.reading.reader import Reading
-from pyomo_nsolve.frontend.reading.subexpressions import distinct_parts
 from pyomo_nsolve.frontend.studies.outputs import has_dual, named_outputs, output_members
-from pyomo_nsolve.frontend.studies.parameters import formulas, places
 from pyomo_nsolve.frontend.studies.regimes import Regime, regime_at
 from pyomo_nsolve.frontend.studies.runs import default_outputs
 from pyomo_nsolve.linalg.arrays import Vector
@@ -24,26 +22,10 @@ class NotSolved(Exception):
 
 class Reached(NamedTuple):
     reading: Reading
+    values: Vector
+    """Of its variables."""
     regime: Regime
     outputs: Vector
-
-
-class _Values:
-    """Of expressions, at the values that their Vars and Params hold when it is called."""
-
-    def __init__(self, expressions: list[Any]) -> None:
-        parts = [part for part in distinct_parts(expressions) if hasattr(part, "ctype")]
-        self._named = [part for part in parts if part.is_named_expression_type()]
-        self._contents = [part.args[0] for part in self._named]
-        self._leaves = [part for part in parts if not part.is_expression_type()]
-        self._formulas = formulas(expressions, places(self._leaves))
-
-    @property
-    def is_current(self) -> bool:
-        return same_objects([part.args[0] for part in self._named], self._contents)
-
-    def __call__(self) -> Vector:
-        return self._formulas(present(self._leaves)[None])[0] + 0.0
 
 
 class Course:
@@ -53,7 +35,7 @@ class Course:
         self._model, self._session, self.options = model, Session(), options_for_many(options)
         self.outputs: list[Any] | None = None
         """By default, they are known once the model has been read."""
-        self._values: _Values | None = None
+        self._values: Evaluator | None = None
         if outputs is not None:
             self.outputs = output_members(model, named_outputs(outputs))
             list(map(has_dual, self.outputs))
@@ -69,14 +51,16 @@ class Course:
                 raise NotSolved(answer.outcome.message)
             answer.load()
             assert answer.model is not None
-            return Reached(reading, regime_at(answer.model, values, reach), self._outputs(answer))
+            return Reached(
+                reading, values, regime_at(answer.model, values, reach), self._outputs(answer)
+            )
 
     def _outputs(self, answer: Answer) -> Vector:
         outputs = self.outputs or []
         is_dual, numbers = np.array(list(map(has_dual, outputs)), bool), np.empty(len(outputs))
         if self._values is None or not self._values.is_current:
-            self._values = _Values([item for item in outputs if not has_dual(item)])
-        numbers[~is_dual] = self._values()
+            self._values = Evaluator(Algebra().of([item for item in outputs if not has_dual(item)]))
+        numbers[~is_dual] = self._values(self._values.point({}))
         if is_dual.any():
             duals = {id(row): dual for row, dual in answer.suffix("dual")}
             numbers[is_dual] = [duals.get(id(item), np.nan) for item in outputs if has_dual(item)]

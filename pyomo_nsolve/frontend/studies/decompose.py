@@ -93,13 +93,13 @@ class _Line:
         self._model, self._course, self._advance = model, course, advance
         self._parameters, self._moves = parameters, moves
         self._origin = np.array(list(map(number, parameters)))
-        self._known: dict[float, tuple[Reached, list[Any]]] = {}
+        self._known: dict[float, Reached] = {}
 
     def _set(self, t: float) -> None:
         """The data, and the nearest solution."""
         if self._known:
-            reached, values = self._known[min(self._known, key=lambda other: abs(other - t))]
-            for variable, value in zip(reached.reading.variables, values):
+            reached = self._known[min(self._known, key=lambda other: abs(other - t))]
+            for variable, value in zip(reached.reading.variables, reached.values.tolist()):
                 variable._value = value
         point = self._origin + t * self._moves.sum(axis=0)
         for parameter, value in zip(self._parameters, point.tolist()):
@@ -109,14 +109,13 @@ class _Line:
         if t not in self._known:
             self._set(t)
             try:
-                reached = self._course.solve(ON_BOUND)
+                self._known[t] = self._course.solve(ON_BOUND)
             except NotSolved as failure:
                 ends = {0.0: "before the shocks", 1.0: "after the shocks"}
                 where = ends.get(t, f"at {t:.1%} of the way")
                 raise NotSolved(f"The model was not solved {where}.\n{failure}") from None
-            self._known[t] = reached, [variable._value for variable in reached.reading.variables]
             self._advance()
-        return self._known[t][0]
+        return self._known[t]
 
     def effects(self, t: float) -> Vector:
         reading, moved = self.at(t).reading, self._moves.any(axis=0)

@@ -48,6 +48,10 @@ class _Unnamed(ScalarExpression):
         self.construct()
         self.given = given
 
+    def getname(self, *_: Any, **__: Any) -> str:
+        """As it was given. Pyomo would quote one that has brackets."""
+        return str(self._name)
+
 
 def _named(k: int, item: Any) -> list[Any]:
     if isinstance(item, Consumer | ConsumerData):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,20 @@ def _periods(periods: Any) -> list[Any]:
     return listed
 
 
+def _follow_trend(last: list[Reached]) -> None:
+    """A variable that has grown steadily starts where that leads, which saves Newton a step."""
+    if len(last) < 3 or any(each.reading is not last[0].reading for each in last):
+        return
+    variables, (first, second, third) = last[0].reading.variables, (each.values for each in last)
+    with np.errstate(all="ignore"):
+        earlier, later = np.log(second / first), np.log(third / second)
+        is_steady = np.abs(later - earlier) < np.minimum(np.abs(earlier) / 2, 0.1)
+        trend = third * np.exp(2 * later - earlier)
+    for variable, was, start in compress(zip(variables, third.tolist(), trend.tolist()), is_steady):
+        if not variable.fixed and variable._value == was:
+            variable._value = start
+
+
 def simulate(
     model: Any,
     periods: Iterable[Any],
@@ -94,6 +109,7 @@ def simulate(
         try:
             for period in labels:
                 update(model, period)
+                _follow_trend([reached for reached, _ in done[-3:]])
                 done.append((course.solve(course.options.tolerance), Snapshot(model)))
                 advance()
         except KeyboardInterrupt:
