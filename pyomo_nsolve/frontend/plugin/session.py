@@ -17,6 +17,7 @@ from pyomo_nsolve.frontend.reading.components import Components
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.reader import Reading, read
 from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.model.markets import revived
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.signed_zeros import with_signed_zeros
 from pyomo_nsolve.model.system import Memory
@@ -187,6 +188,8 @@ class Session:
         # A named method takes its own exact steps.
         memory.recycle(reading is previous and options.method == "auto")
         model = reading.model(block.name)
+        if options.iteration_limit:
+            model = revived(model)
         if model.objective is not None:
             model = replace(
                 model, duals=_exported_duals(block, reading, len(model.statements.body))
