@@ -3,6 +3,7 @@
 The idea is that of Harrison, Horridge and Pearson, Decomposing simulation results with respect to
 exogenous shocks (2000). The effects jump where the regime changes, so those places are found first,
 by bisection. Between them Gauss's rule is applied, and the interval with the worst error is halved.
+Where an output itself jumps, each group gets the share that it had in bringing that about.
 """
 
 from collections.abc import Callable
@@ -12,8 +13,14 @@ import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Vector
 
-NARROW = 1e-7
+NARROW = 1e-8
 """A change of regime is located to this share of the path."""
+
+SLIVER = 2e-5
+"""A piece that is shorter is taken for part of a change of regime, where slopes may not exist."""
+
+WINDOW, MOST_PULL = 2e-3, 10
+"""A jump is sought again this near, where a group pulls at most so many times as hard as all."""
 
 ACCURACY = 1e-6
 """That is aimed at, as a share of the sum of the sizes of an output's parts."""
@@ -30,7 +37,8 @@ class Path(NamedTuple):
     """Functions of the share of the way."""
 
     outputs: Callable[[float], Vector]
-    regime: Callable[[float], bytes]
+    regime: Callable[..., bytes]
+    """It also takes a vector, with how far each group is ahead of the others."""
     effects: Callable[[float], Vector]
     """The outputs' slopes, with a row for each group."""
 
@@ -46,17 +54,36 @@ def _gauss(path: Path, a: float, b: float) -> Vector:
     return (b - a) / 2 * np.tensordot(_WEIGHTS, effects, 1)
 
 
+def _switch(is_before: Callable[[float], bool], low: float, high: float) -> tuple[float, float]:
+    while high - low > NARROW:
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_before(middle) else (low, middle)
+    return low, high
+
+
 def _smooth_pieces(path: Path, a: float, b: float) -> list[tuple[float, float]]:
     """They leave out a sliver around each change of regime."""
     pieces = []
-    while path.regime(a) != path.regime(b):
-        low, high = a, b
-        while high - low > NARROW:
-            middle = (low + high) / 2
-            low, high = (middle, high) if path.regime(middle) == path.regime(a) else (low, middle)
+    while (first := path.regime(a)) != path.regime(b):
+        low, high = _switch(lambda t: path.regime(t) == first, a, b)  # noqa: B023
         pieces.append((a, low))
         a = high
-    return [(low, high) for low, high in [*pieces, (a, b)] if high - low > NARROW]
+    return [(low, high) for low, high in [*pieces, (a, b)] if high - low > SLIVER * bool(pieces)]
+
+
+def _shares_of_jump(path: Path, t: float, groups: int) -> Vector:
+    """Each group's is how much sooner the jump comes when that group is ahead. 0 if not known."""
+    first, reach = path.regime(t), min(WINDOW, t / 2, (1 - t) / 2)
+    sooner = np.zeros(groups)
+    for g, ahead in enumerate(reach / MOST_PULL * np.eye(groups)):
+
+        def is_before(at: float) -> bool:
+            return path.regime(at, ahead) == first  # noqa: B023
+
+        if reach < WINDOW / 10 or not is_before(t - reach) or is_before(t + reach):
+            return np.zeros(groups)
+        sooner[g] = t - _switch(is_before, t - reach, t + reach)[0]
+    return sooner / sooner.sum() if sooner.sum() > 0 else np.zeros(groups)
 
 
 def _intervals(path: Path, a: float, b: float, coarse: Vector | None = None) -> list[_Interval]:
@@ -88,7 +115,16 @@ def subtotals(path: Path) -> Vector:
         errors = np.array([interval.error for interval in intervals]) / allowed
         if halvings == MOST_HALVINGS or not (errors.sum(axis=0) > 1).any():
             break
-        (a, b), halves, _ = intervals.pop(int(errors.max(axis=1).argmax()))
+        widths = np.array([interval.ends[1] - interval.ends[0] for interval in intervals])
+        (a, b), halves, _ = intervals.pop(
+            int((errors.max(axis=1) * (widths > 4 * NARROW)).argmax())
+        )
         for ends, coarse in zip(((a, (a + b) / 2), ((a + b) / 2, b)), halves):
             intervals += _intervals(path, *ends, coarse)
+    edges = [0.0, *sorted(end for interval in intervals for end in interval.ends), 1.0]
+    for low, high in zip(edges[::2], edges[1::2]):
+        jump = path.outputs(high) - path.outputs(low)
+        if (np.abs(jump) > allowed).any():
+            shares = _shares_of_jump(path, low, len(parts)) if len(parts) > 1 else np.ones(1)
+            parts = parts + np.outer(shares, jump)
     return parts

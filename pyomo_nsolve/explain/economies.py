@@ -10,8 +10,9 @@ from pyomo_nsolve.explain import repairs
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.suspects import Cause, heaviest, one
 from pyomo_nsolve.explain.words import counted, listed
-from pyomo_nsolve.linalg.arrays import Indices, Mask, accumulate
+from pyomo_nsolve.linalg.arrays import Indices, Mask
 from pyomo_nsolve.model.accounts import Role
+from pyomo_nsolve.model.markets import rows_of, sides
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.structure import statements_with
 from pyomo_nsolve.tasks.model_task import ModelTask
@@ -52,17 +53,9 @@ def _role(model: Model, k: int) -> Role:
     return Role(model.statements.accounts.role[k])
 
 
-def _rows(model: Model, *roles: Role) -> tuple[Indices, Indices]:
-    """The statements with these roles, and the variable of each."""
-    if (accounts := model.statements.accounts) is None:
-        return one(0)[:0], one(0)[:0]
-    k = np.flatnonzero(np.isin(accounts.role, roles))
-    return k, accounts.variable[k]
-
-
 def without_budgets(model: Model, statements: Indices) -> Indices:
     """That no consumer spends less than nothing goes without saying."""
-    return statements[~np.isin(statements, _rows(model, Role.SPENDING)[0])]
+    return statements[~np.isin(statements, rows_of(model, Role.SPENDING)[0])]
 
 
 def surplus(task: ModelTask) -> Indices:
@@ -100,7 +93,7 @@ def too_few_variables(case: Case) -> Iterator[Cause]:
         return
     model, x, accounts = case.model, case.model.variables, case.model.statements.accounts
     assert accounts is not None
-    k, j = _rows(model, *_FREEDOMS)
+    k, j = rows_of(model, *_FREEDOMS)
     is_extra = x.fixed[j] & (x.value[j] != 0) & ~np.isin(k, accounts.spare)
     for i in heaviest(1.0 * (x.value[j] != 1), is_extra)[:2]:
         text = (
@@ -117,7 +110,7 @@ def too_few_variables(case: Case) -> Iterator[Cause]:
 
 def prices_fixed_at_zero(case: Case) -> Iterator[Cause]:
     model, x, best = case.model, case.model.variables, case.task.best
-    k, j = _rows(model, Role.MARKET)
+    k, j = rows_of(model, Role.MARKET)
     assert best is not None
     is_short = x.fixed[j] & (x.value[j] == 0) & (best.force[k] < 0)
     for i in heaviest(case.trouble[k], is_short)[:1]:
@@ -131,7 +124,7 @@ def prices_fixed_at_zero(case: Case) -> Iterator[Cause]:
 def binding_bounds(case: Case) -> Iterator[Cause]:
     """Of a level, a price or an income. Such a bound holds beside the condition."""
     model, x, best = case.model, case.model.variables, case.task.best
-    k, j = _rows(model, *_REMEDIES)
+    k, j = rows_of(model, *_REMEDIES)
     assert best is not None
     value, lower, upper = best.values[j], x.lower[j], x.upper[j]
     is_own = (lower < upper) & ~x.fixed[j] & ((lower > 0) | (upper < np.inf))
@@ -160,7 +153,7 @@ def binding_bounds(case: Case) -> Iterator[Cause]:
 
 def negative_spending(case: Case) -> Iterator[Cause]:
     model, x, best = case.model, case.model.variables, case.task.best
-    (k, j), (commitments, _) = _rows(model, Role.INCOME), _rows(model, Role.SPENDING)
+    (k, j), (commitments, _) = rows_of(model, Role.INCOME), rows_of(model, Role.SPENDING)
     assert best is not None
     bounded = x.lower[j] == 0
     # An income's row is the income less the receipts.
@@ -181,19 +174,15 @@ def negative_spending(case: Case) -> Iterator[Cause]:
 
 def unsupplied_goods(case: Case) -> Iterator[Cause]:
     """Markets whose supplies the data have made 0, such as that for one sector's own capital."""
-    model, s, graph = case.model, case.model.statements, case.model.graph
-    k, j = _rows(model, Role.MARKET)
+    model = case.model
+    k, j = rows_of(model, Role.MARKET)
     if not len(k):
         return
     given = case.system.given
     nodes = model.node_values(np.where((given == 0) & ~model.variables.fixed, 1.0, given))
-    sums = np.where(s.is_condition, s.force, s.body)[k]
-    edges, market = graph.edges_of(sums), np.arange(len(k)).repeat(graph.counts[sums])
-    terms = graph.weights[edges] * nodes[graph.children[edges]]
-    terms, market = np.append(terms, graph.offsets[sums]), np.append(market, np.arange(len(k)))
-    supply, demand = (accumulate(market, 1.0 * side, len(k)) for side in (~(terms <= 0), terms < 0))
+    supply, demand = sides(model, k, nodes)
     for i in np.flatnonzero((supply == 0) & (demand > 0))[:2].tolist():
-        sectors = _rows(model, Role.ZERO_PROFIT)[0]
+        sectors = rows_of(model, Role.ZERO_PROFIT)[0]
         users = sectors[statements_with(model, one(j[i]))[sectors]]
         text = f"The data leave no supply of the good with the price '{model.variables.name(j[i])}'"
         if len(users):
@@ -209,7 +198,7 @@ def free_numeraire(case: Case) -> Iterator[Cause]:
     model, accounts, best = case.model, case.model.statements.accounts, case.task.best
     if accounts is None or best is None or len(surplus(case.task)):
         return
-    k, j = _rows(model, Role.MARKET)
+    k, j = rows_of(model, Role.MARKET)
     for i in np.flatnonzero(np.isin(k, accounts.spare) & (best.force[k] > 0))[:1].tolist():
         others = np.setdiff1d(j, j[i])
         other = one(others[best.values[others].argmax()])

@@ -36,7 +36,7 @@ class Closure:
         subject = np.array([place.get(id(c.subject), NONE) for c in self._listed], np.intp)
         self._value = now.value[subject]
         subject[is_market] = count + np.arange(len(books.table.prices))
-        self._economy = _economies(conditions, now)[subject]
+        self._economy = economies(conditions, now)[subject]
         self._preference = np.zeros(len(subject))
         self._preference[is_market] = _preference(conditions, now)
 
@@ -84,7 +84,7 @@ class Closure:
         return [self._listed[k].variable for k in np.flatnonzero(which).tolist()]
 
 
-def _economies(conditions: Conditions, now: Standing) -> Indices:
+def economies(conditions: Conditions, now: Standing) -> Indices:
     """A label for each account and then each market. Money passes only between those of one."""
     table, count = conditions.books.table, len(conditions.books.accounts)
     flows, size = now.quantity != 0, count + len(table.prices)

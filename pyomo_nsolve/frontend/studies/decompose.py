@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,8 @@ ON_BOUND = 1e-10
 class Decomposition(Sweep):
     """A table like a sweep's, with a row for each group and a last for the `total` change.
 
-    `table[output, group]` is one part. If an output jumps on the way, what no slope accounts for is
-    in a row `unexplained`.
+    `table[output, group]` is one part. If the parts miss the total, as where the solution is not
+    unique, the rest is in a row `unexplained`.
 
     Attributes:
         before: The value of each output before the shocks, by its name.
@@ -95,32 +96,42 @@ class _Line:
         self._origin = np.array(list(map(number, parameters)))
         self._known: dict[float, Reached] = {}
 
-    def _set(self, t: float) -> None:
+    def _set(self, t: float, ahead: Vector | float = 0.0) -> None:
         """The data, and the nearest solution."""
         if self._known:
             reached = self._known[min(self._known, key=lambda other: abs(other - t))]
             for variable, value in zip(reached.reading.variables, reached.values.tolist()):
                 variable._value = value
-        point = self._origin + t * self._moves.sum(axis=0)
+        point = self._origin + (t + ahead + np.zeros(len(self._moves))) @ self._moves
         for parameter, value in zip(self._parameters, point.tolist()):
             parameter._value = value
 
-    def at(self, t: float) -> Reached:
+    def _solved(self, t: float, ahead: Vector | float = 0.0) -> Reached:
+        self._set(t, ahead)
+        self._advance()
+        try:
+            return self._course.solve(ON_BOUND)
+        except NotSolved as failure:
+            ends = {0.0: "before the shocks", 1.0: "after the shocks"}
+            where = ends.get(t, f"at {t:.1%} of the way")
+            raise NotSolved(f"The model was not solved {where}.\n{failure}") from None
+
+    def _at(self, t: float) -> Reached:
         if t not in self._known:
-            self._set(t)
-            try:
-                self._known[t] = self._course.solve(ON_BOUND)
-            except NotSolved as failure:
-                ends = {0.0: "before the shocks", 1.0: "after the shocks"}
-                where = ends.get(t, f"at {t:.1%} of the way")
-                raise NotSolved(f"The model was not solved {where}.\n{failure}") from None
-            self._advance()
+            self._known[t] = self._solved(t)
         return self._known[t]
 
+    def outputs(self, t: float) -> Vector:
+        return self._at(t).outputs
+
+    def regime(self, t: float, ahead: Vector | None = None) -> bytes:
+        reached = self._at(t) if ahead is None else self._solved(t, ahead)
+        return reached.regime.binding().sides.tobytes()
+
     def effects(self, t: float) -> Vector:
-        reading, moved = self.at(t).reading, self._moves.any(axis=0)
+        reading, moved = self._at(t).reading, self._moves.any(axis=0)
         self._set(t)
-        parameters = [p for p, is_moved in zip(self._parameters, moved.tolist()) if is_moved]
+        parameters = list(compress(self._parameters, moved.tolist()))
         outputs, tolerance = self._course.outputs or [], self._course.options.tolerance
         return self._moves[:, moved] @ _slopes(self._model, reading, parameters, outputs, tolerance)
 
@@ -158,7 +169,7 @@ def decompose(
 
     If a solve fails, or after an interrupt, it warns, and what is not known is NaN.
     """
-    with left_as_it_was(model), progress_bar("decompose", None, "solve", progress) as advance:
+    with left_as_it_was(model), progress_bar("decompose", None, " solves", progress) as advance:
         (given, moves), reading = _shocks(model, groups), read(model, lambda: None)
         course = Course(
             model, default_outputs(model, reading) if outputs is None else outputs, options
@@ -169,11 +180,7 @@ def decompose(
         formulas = Outputs(model, reading, written, varied, items).formulas
         warn_of_unused(unused(parametric(reading, written, varied), varied, formulas), 3)
         line, row = _Line(model, course, given.parameters, moves, advance), Row("solved")
-        path = Path(
-            lambda t: line.at(t).outputs,
-            lambda t: line.at(t).regime.binding().sides.tobytes(),
-            line.effects,
-        )
+        path = Path(line.outputs, line.regime, line.effects)
         parts, ends = np.full((len(moves), len(items)), np.nan), np.full((2, len(items)), np.nan)
         try:
             for t in 0, 1:
