@@ -65,7 +65,7 @@ def _smooth_pieces(path: Path, a: float, b: float) -> list[tuple[float, float]]:
     """They leave out a sliver around each change of regime."""
     pieces = []
     while (first := path.regime(a)) != path.regime(b):
-        low, high = _switch(lambda t: path.regime(t) == first, a, b)  # noqa: B023
+        low, high = _switch(lambda t: path.regime(t) == first, a, b)
         pieces.append((a, low))
         a = high
     return [(low, high) for low, high in [*pieces, (a, b)] if high - low > SLIVER * bool(pieces)]
@@ -87,7 +87,7 @@ def _shares_of_jump(path: Path, t: float, groups: int) -> Vector:
 
 
 def _intervals(path: Path, a: float, b: float, coarse: Vector | None = None) -> list[_Interval]:
-    """The error shows in two ways: the halves differ from the whole, or miss the outputs' change."""
+    """An error shows where the halves differ from the whole, or miss the outputs' change."""
     found = []
     for low, high in _smooth_pieces(path, a, b):
         whole = coarse if coarse is not None and (low, high) == (a, b) else _gauss(path, low, high)

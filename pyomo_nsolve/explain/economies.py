@@ -19,7 +19,7 @@ from pyomo_nsolve.tasks.model_task import ModelTask
 
 _REMEDIES = {
     Role.ZERO_PROFIT: "add a subsidy: a Tax whose rate is a Var, with a condition on this level",
-    Role.MARKET: "ration the market: an endowment that a Var scales, with a condition on this price",
+    Role.MARKET: "ration the market: let a Var scale an endowment, with a condition on the price",
     Role.INCOME: "add a Transfer whose size is a Var, with a condition on this income",
 }
 _FREEDOMS = {
@@ -88,7 +88,7 @@ def remarks(task: ModelTask) -> list[str]:
 
 
 def too_few_variables(case: Case) -> Iterator[Cause]:
-    """The suspects are what is fixed: first a level or a second price, then a variable of policy."""
+    """The suspects are fixed: first a level or a second price, then a variable of policy."""
     if not len(surplus(case.task)):
         return
     model, x, accounts = case.model, case.model.variables, case.model.statements.accounts
@@ -97,9 +97,9 @@ def too_few_variables(case: Case) -> Iterator[Cause]:
     is_extra = x.fixed[j] & (x.value[j] != 0) & ~np.isin(k, accounts.spare)
     for i in heaviest(1.0 * (x.value[j] != 1), is_extra)[:2]:
         text = (
-            f"Var '{x.name(j[i])}' is fixed at {x.value[j[i]]:.6g}, and '{model.statements.name(k[i])}' "
-            f"must still hold, so the closure has a variable too few. Unfix it, or "
-            f"{_FREEDOMS[_role(model, k[i])]}."
+            f"Var '{x.name(j[i])}' is fixed at {x.value[j[i]]:.6g}, and "
+            f"'{model.statements.name(k[i])}' must still hold, so the closure has a variable too "
+            f"few. Unfix it, or {_FREEDOMS[_role(model, k[i])]}."
         )
         yield Cause(6 + (x.value[j[i]] != 1), text)
     if not is_extra.any():
@@ -207,7 +207,7 @@ def free_numeraire(case: Case) -> Iterator[Cause]:
         moved = replace(x, statements=replace(x.statements, accounts=None))
         text = (
             f"The numeraire, '{model.variables.name(j[i])}', is in excess supply, and so may be a "
-            f"free good. Fix another price in its place, such as '{model.variables.name(other[0])}'."
+            f"free good. Fix another price instead, such as '{model.variables.name(other[0])}'."
         )
         yield Cause(2, text, partial(replace, moved), "with that as the numeraire")
 

@@ -24,7 +24,7 @@ def rows_of(model: Model, *roles: Role) -> tuple[Indices, Indices]:
 
 
 def sides(model: Model, k: Indices, nodes: Vector) -> tuple[Vector, Vector]:
-    """The positive and the negative terms of these rows, added up: supply and demand in a market."""
+    """The sums of these rows' positive terms and negative ones: a market's supply and demand."""
     s, graph = model.statements, model.graph
     sums, rows = np.where(s.is_condition, s.force, s.body)[k], np.arange(len(k))
     edges, row = graph.edges_of(sums), np.append(rows.repeat(graph.counts[sums]), rows)

@@ -1,4 +1,4 @@
-"""The results of a policy study: a path against its baseline, the parts of a change, and who gains."""
+"""A study's results: a path against its baseline, the parts of a change, and who gains."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -63,7 +63,8 @@ def path(
         marker = "o" if len(x) <= 30 else None
         keys += ax.plot(x, values, label=plain(name), lw=2, marker=marker, ms=3, **style)
         if has_levels:
-            before = list(map(dict(zip(baseline["scenario"], baseline[name])).get, periods))
+            by_period = dict(zip(baseline["scenario"], baseline[name]))
+            before = [by_period[period] for period in periods]
             ax.plot(x, before, color=style["color"], ls="--", lw=1.2)
             ax.fill_between(x, values, before, color=style["color"], alpha=0.15, lw=0)
     keys += [canvas.key("baseline", color=GREY, ls="--", lw=1.2)] * has_levels
@@ -120,7 +121,7 @@ def decomposition(
         _bar_axes(ax, names, "change in percent" if percent else "change"),
         np.arange(len(names)),
     )
-    keys, right, left = list[Artist](), np.zeros(len(names)), np.zeros(len(names))
+    keys, right, left = list[Any](), np.zeros(len(names)), np.zeros(len(names))
     for k, (group, part) in enumerate(zip(groups, np.nan_to_num(numbers))):
         hatch, colour = divmod(k, len(COLOURS))
         style: Any = {"color": COLOURS[colour], "hatch": _HATCHES[hatch], "edgecolor": "white"}
@@ -128,7 +129,7 @@ def decomposition(
             ax.barh(
                 places, part, 0.62, np.where(part > 0, right, left), label=plain(group), **style
             )
-        )  # type: ignore[arg-type]
+        )
         right, left = right + np.maximum(part, 0), left + np.minimum(part, 0)
     keys += ax.plot(numbers[-1], places, "D", color=INK, mec="white", ms=8, label="total")
     canvas.legend_below(ax, keys)

@@ -20,7 +20,7 @@ from pyomo_nsolve.frontend.economy.nests import Flow, Nest, Tax, Transfer
 from pyomo_nsolve.frontend.reading.subexpressions import distinct_parts
 
 _ORDER = count(time.time_ns())
-"""From the clock, so that a declaration comes after those of a model that was loaded from a file."""
+"""From the clock, so that a declaration comes after those of a model from a pickle."""
 
 Values = dict[int, float]
 """By the ids of Vars and Params."""

@@ -16,7 +16,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.model.model import NONE
 
 LEAST_COST = 1e-100
-"""Added to the cost of a consumer's basket. With no income it demands nothing, even if that is free."""
+"""Added to the cost of a consumer's basket. With no income it buys nothing, even for free."""
 
 
 class Books:
@@ -133,7 +133,7 @@ class Books:
 
     @np.errstate(all="ignore")
     def incomes(self, consumers: Indices, values: Mapping[int, float]) -> Vector:
-        """Those that pay for the transfers and the benchmark's demands, given other values by id."""
+        """Those that pay for the transfers and the benchmark's demands, at these values by id."""
         budgets, place = self._budgets
         columns = [place[id(self.accounts[k].variable)] for k in consumers.tolist()]
         point = np.nan_to_num(budgets.point(values))

@@ -1,10 +1,10 @@
 """Which row Walras's law spares, and what sets the price level.
 
-The prices times their excess supplies, and the levels times their losses, add up to what the incomes
-leave unspent. That holds at any point, so one row follows from the others: the market of a price
-that is not 0, or any income. In return, something must set the price level. It is a fixed price or
-income, or else an equation of the modeller's, or else nsolve holds a price. Economies that do not
-trade with each other have one such law each.
+The prices times their excess supplies, and the levels times their losses, add up to what the
+incomes leave unspent. That holds at any point, so one row follows from the others: the market of a
+price that is not 0, or any income. In return, something must set the price level. It is a fixed
+price or income, or else an equation of the modeller's, or else nsolve holds a price. Economies that
+do not trade with each other have one such law each.
 """
 
 from collections.abc import Callable

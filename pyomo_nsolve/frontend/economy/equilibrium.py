@@ -84,7 +84,7 @@ class Economy:
         return finish
 
     def closed(self, model: Model, variables: list[Any]) -> Model:
-        """With its start, its numeraire and its spare row, for the data that the Params hold now."""
+        """With its start, its numeraire and its spare row, for the present data."""
         now, values = self.data.checked({}), starts(self._books)
         start = model.variables.value.copy()
         start[: len(variables)] = list(map(values.get, map(id, variables), start.tolist()))

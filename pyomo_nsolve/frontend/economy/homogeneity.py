@@ -18,7 +18,7 @@ from pyomo_nsolve.frontend.reading.relations import split
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, absolute
 
 ALIKE = 1e-9
-"""Two values are the same if they differ by this share of their terms, as rounding may make them."""
+"""Two values are the same if they differ by this share of their terms."""
 
 SOFT = 1e-3
 """The weight of a declaration in the solve. It decides only what the modeller's rows leave open."""

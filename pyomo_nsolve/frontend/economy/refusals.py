@@ -1,4 +1,4 @@
-"""What makes an economy ill-formed: in its structure, and in the values that its Params have now."""
+"""What makes an economy ill-formed: in its structure, and in its Params' present values."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -55,7 +55,7 @@ def _refuse_lost_money(books: Books) -> None:
     for k in np.flatnonzero(table.payee == NONE)[:1].tolist():
         raise ModelError(
             f"A Transfer of {books.accounts[table.payer[k]].title} "
-            f"{_astray(table.transfers[k].to)}. Write Transfer(to=income), with a Consumer's income."
+            f"{_astray(table.transfers[k].to)}. Give it a Consumer's income as `to`."
         )
 
 

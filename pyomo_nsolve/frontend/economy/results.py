@@ -144,7 +144,7 @@ def _labels(books: Books) -> Any:
     order, number = np.argsort(keys, kind="stable"), np.empty(len(keys), np.intp)
     number[order] = np.arange(len(keys)) - keys[order].searchsorted(keys[order])
     if number.any():
-        levels["number"] = list(range(1, number.max() + 2)), number  # type: ignore[assignment]
+        levels["number"] = list(range(1, number.max() + 2)), number
     names, codes = zip(*levels.values())
     return pandas().MultiIndex(names, codes, names=list(levels)).remove_unused_levels()
 
@@ -154,8 +154,8 @@ def _labels(books: Books) -> Any:
 def changes(model: Any, *, against: Snapshot | None = None) -> Any:
     """A DataFrame of the levels, prices, incomes, auxiliary variables and welfare.
 
-    The columns are the `kind`, the `benchmark`, the `value` and its change in `percent`. A consumer's
-    welfare also has its `equivalent_variation`, in money at the benchmark's prices.
+    The columns are the `kind`, the `benchmark`, the `value` and its change in `percent`. A
+    consumer's welfare also has its `equivalent_variation`, in money at the benchmark's prices.
 
     Args:
         against: A `snapshot` of the model, which then stands in for the benchmark.

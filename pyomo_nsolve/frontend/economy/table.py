@@ -1,7 +1,7 @@
 """The declarations of sectors and consumers, as columns.
 
-Account a has two sides: its purchases are side 2a, and its sales side 2a + 1. The top nest of a side
-has the same number.
+Account a has two sides: its purchases are side 2a, and its sales side 2a + 1. The top nest of a
+side has the same number.
 """
 
 from collections.abc import Callable, Sequence
@@ -59,7 +59,7 @@ class Table:
     def _read_nests(self) -> tuple[list[Flow], Indices]:
         """Depth by depth. Returns the flows, and the nest of each."""
         level = [nest for account in self.accounts for nest in (account.purchases, account.sales)]
-        nests, flows, homes = [], [], [np.zeros(0, np.intp)]
+        nests, flows, homes = list[Nest](), list[Flow](), [np.zeros(0, np.intp)]
         self.parent, self.nest_side = np.full(len(level), NONE), np.arange(len(level))
         self.depth = np.zeros(len(level), np.intp)
         while level:

@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity
 from pyomo_nsolve.errors import ModelError
 
 LOWEST_LEVEL = 1e-6
-"""Of the sum of the prices. With no numeraire a method may let them sink, and all 0 is no equilibrium."""
+"""Of the sum of the prices. With no numeraire they may sink, and all 0 is no equilibrium."""
 
 
 class EconomyTransformation(Transformation):

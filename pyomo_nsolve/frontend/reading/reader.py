@@ -116,7 +116,7 @@ class Reading:
         return self._economy is not None
 
     def check_data(self, values: dict[int, float]) -> None:
-        """Refuses these values of Params and fixed Vars, by id, if a declaration cannot take them."""
+        """Refuses values of Params and fixed Vars, by id, that a declaration cannot take."""
         if self._economy:
             self._economy.data.checked(values)
 

@@ -23,7 +23,7 @@ class Closure(NamedTuple):
 
 
 def among(given: Scenarios, has_economy: bool) -> Iterator[Closure]:
-    """A variable at 0 may be on the bound of its condition, or shut a sector, so that counts too."""
+    """A variable at 0 may be on the bound of its condition, or shut a sector. That counts too."""
     is_variable = np.array([p.is_variable_type() for p in given.parameters], bool)
     is_fixed = np.array([getattr(p, "fixed", True) for p in given.parameters], bool)
     is_set = ~np.isnan(given.points)
@@ -43,7 +43,7 @@ def lend_values(given: Scenarios) -> None:
 
 
 def impose(given: Scenarios, closure: Closure) -> None:
-    """On the model. A value stays where it can, as the place from which the scenarios are reached."""
+    """On the model. Values stay where they can, since the scenarios are reached from there."""
     first = given.points[closure.scenarios[0]].tolist()
     for parameter, is_set, value in zip(given.parameters, closure.is_set.tolist(), first):
         if parameter.is_variable_type():

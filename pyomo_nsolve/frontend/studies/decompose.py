@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -71,8 +70,8 @@ def _shocks(model: Any, groups: Any) -> tuple[Scenarios, Vector]:
     for parameter, column in zip(given.parameters, moves.T):
         if not (getattr(parameter, "fixed", True) and np.isfinite(column).all()):
             raise ModelError(
-                f"'{parameter.name}' must be a Param or a fixed Var, with a finite value before and "
-                "after. A decomposition keeps one closure: set it in the model first."
+                f"'{parameter.name}' must be a Param or a fixed Var, with a finite value before "
+                "and after. A decomposition keeps one closure: set it in the model first."
             )
         if np.count_nonzero(column) > 1:
             names = listed(np.flatnonzero(column), lambda k: str(given.labels[k]))
@@ -129,9 +128,9 @@ class _Line:
         return reached.regime.binding().sides.tobytes()
 
     def effects(self, t: float) -> Vector:
-        reading, moved = self._at(t).reading, self._moves.any(axis=0)
+        reading, moved = self._at(t).reading, np.flatnonzero(self._moves.any(axis=0))
         self._set(t)
-        parameters = list(compress(self._parameters, moved.tolist()))
+        parameters = [self._parameters[k] for k in moved.tolist()]
         outputs, tolerance = self._course.outputs or [], self._course.options.tolerance
         return self._moves[:, moved] @ _slopes(self._model, reading, parameters, outputs, tolerance)
 

@@ -22,8 +22,10 @@ def _members(model: Any, kinds: Any) -> list[Any]:
 
 
 class Snapshot:
-    """The values of a model's Vars and mutable Params, its bounds, what is fixed, and which rows
-    are active. `snapshot[item]` is the value that a Var or a Param had, by itself or by its name."""
+    """A model's values and mutable Params, its bounds, what is fixed, and which rows are active.
+
+    `snapshot[item]` is the value that a Var or a Param had, by itself or by its name.
+    """
 
     def __init__(self, model: Any) -> None:
         if not isinstance(model, BlockData):
@@ -97,7 +99,7 @@ class Snapshot:
 
 
 def snapshot(model: Any) -> Snapshot:
-    """The model's state. Its `load()` puts it back, and `changes` and `flows` compare against it."""
+    """The model's state. `load()` puts it back, and `changes` and `flows` compare against it."""
     return Snapshot(model)
 
 

@@ -56,7 +56,7 @@ class Sweep:
         if isinstance(column, int | np.integer):
             if not -len(self) <= column < len(self):
                 raise IndexError(f"The table has {len(self):,} rows, and no row {column}.")
-            return {name: cells[[column]].tolist()[0] for name, cells in self._columns.items()}
+            return {name: cells[[int(column)]].tolist()[0] for name, cells in self._columns.items()}
         return self._columns[self._heading(column)]
 
     def _heading(self, column: Any) -> str:
