@@ -9,6 +9,10 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.version import version
 
+from pyomo_nsolve.economy import changes
+from pyomo_nsolve.frontend.economy.benchmark import records
+from pyomo_nsolve.frontend.economy.declarations import accounts_in
+
 FILES = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
 
 
@@ -76,3 +80,13 @@ def test_a_stored_persistent_solver_keeps_what_it_was_told(stored, name):
         model.target = target
         solver.solve(model)
         assert model.x.value == pytest.approx(answer)
+
+
+@SINCE_0_2
+def test_a_stored_economy_gets_its_benchmark_when_it_is_loaded(stored):
+    model = stored["economy"]
+    model.rate = 1
+    pyo.assert_optimal_termination(pyo.SolverFactory("nsolve").solve(model))
+    assert records(accounts_in(model))[id(model.rate)] == 0
+    assert changes(model)["percent"]["price[0]"] == pytest.approx(100)
+    assert changes(pickle.loads(pickle.dumps(model))).equals(changes(model))

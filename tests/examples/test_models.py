@@ -46,6 +46,7 @@ PRINTED = {
     "strategic_bidding": ["90.00", "3500.00"],
     "tax_equilibrium": ["1.373", "1.128"],
     "toll_setting": ["10.00", "1250", "1750"],
+    "trade_reform": ["404.15", "-7.62", "10.78"],
     "traffic": ["83.00", "92.00"],
 }
 

@@ -12,11 +12,14 @@ from pyomo_nsolve.frontend.economy.algebra import Grouped, Terms, collected, joi
 from pyomo_nsolve.frontend.economy.grafts import Evaluator, Translator
 from pyomo_nsolve.frontend.economy.share_form import ShareForm
 from pyomo_nsolve.frontend.economy.table import Table
-from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Vector, largest
 from pyomo_nsolve.model.model import NONE
 
 LEAST_COST = 1e-100
 """Added to the cost of a consumer's basket. With no income it buys nothing, even for free."""
+
+BUDGET_STEPS = 30
+"""Incomes are linear in each other, and take two, unless a share depends on an income."""
 
 
 class Books:
@@ -40,7 +43,7 @@ class Books:
         rates = total(table.rate, table.taxed, len(table.flows))
         self.paid = (rates * (1 - 2 * (table.side % 2)) + 1) * table.price
         """Of each flow: the price with its taxes."""
-        chosen = table.quantity - table.need
+        chosen = table.beyond_needs
         self.form = form = ShareForm(table, chosen, self.paid)
         cost, value = form.of_sides(form.cost), form.of_sides(form.value)
         self.cost, self.revenue, self.value = cost[0::2], cost[1::2], value[0::2]
@@ -140,11 +143,13 @@ class Books:
         point[columns] = 0.0
         if not len(self.payment):
             return np.nan_to_num(-budgets(point)[consumers]) + 0.0
-        for _ in range(3):  # They are linear, unless a share depends on an income.
-            slopes = budgets.jacobian(point)[consumers][:, columns]
-            slopes.data = np.nan_to_num(slopes.data)
-            shift = 1e-12 * eye_array(len(columns))  # For money that goes round for ever.
-            point[columns] -= splu((slopes + shift).tocsc()).solve(
-                np.nan_to_num(budgets(point)[consumers])
-            )
+        point[columns] = np.abs(np.nan_to_num(budgets(point)[consumers])).max() or 1.0
+        slopes = budgets.jacobian(point)[consumers][:, columns]
+        slopes.data = np.nan_to_num(slopes.data)
+        shift = 1e-12 * eye_array(len(columns))  # For money that goes round for ever.
+        factors = splu((slopes + shift).tocsc())
+        for _ in range(BUDGET_STEPS):
+            point[columns] -= (step := factors.solve(np.nan_to_num(budgets(point)[consumers])))
+            if largest(step) <= 1e-9 * largest(point[columns]):
+                break
         return point[columns]

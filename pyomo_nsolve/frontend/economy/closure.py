@@ -9,12 +9,13 @@ do not trade with each other have one such law each.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from pyomo_nsolve.frontend.economy.books import Books
 from pyomo_nsolve.frontend.economy.conditions import Conditions
 from pyomo_nsolve.frontend.economy.refusals import Standing
 from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
@@ -25,11 +26,29 @@ SetsLevel = Callable[[list[Any], list[list[Any]]], bool]
 """Whether the modeller's rows set the scale of these variables, while other groups are free."""
 
 
-class Closure:
+class Closure(NamedTuple):
+    accounts: Accounts
+    not_negative: Indices
+    """The variables that get 0 as a lower bound."""
+
+    def applied(self, model: Model) -> Model:
+        variables = _held(_not_negative(model.variables, self.not_negative), self.accounts.held)
+        return replace(
+            model, variables=variables, statements=self.accounts.applied(model.statements)
+        )
+
+
+def anchored(x: Variables) -> Mask:
+    """The variables that cannot move, and are not 0."""
+    return np.where(x.fixed, x.value, np.where(x.lower == x.upper, x.lower, 0.0)) != 0
+
+
+class Choices:
     """Its arrays have an entry for each of the economy's conditions."""
 
-    def __init__(self, conditions: Conditions, now: Standing, variable: Indices) -> None:
-        books, self._listed, self._variable = conditions.books, conditions.listed, variable
+    def __init__(self, conditions: Conditions, now: Standing, benchmark: Vector) -> None:
+        """`benchmark` holds the flows' quantities, so that no shock changes the numeraire."""
+        books, self._listed = conditions.books, conditions.listed
         self._role = np.array([condition.role for condition in self._listed], np.intp)
         count, is_market = len(books.accounts), self._role == Role.MARKET
         place = {id(account): k for k, account in enumerate(books.accounts)}
@@ -38,30 +57,31 @@ class Closure:
         subject[is_market] = count + np.arange(len(books.table.prices))
         self._economy = economies(conditions, now)[subject]
         self._preference = np.zeros(len(subject))
-        self._preference[is_market] = _preference(conditions, now)
+        is_known = (np.abs(benchmark) > 0) & (now.quantity != 0)
+        self._preference[is_market] = _preference(
+            books, np.where(is_known, benchmark, now.quantity)
+        )
 
-    def applied(self, model: Model, sets_level: SetsLevel) -> Model:
-        """The economy's conditions are the model's last statements."""
-        x, role, j = model.variables, self._role, self._variable
-        is_nominal = np.isin(role, (Role.MARKET, Role.INCOME))
-        level = np.where(x.fixed, x.value, np.where(x.lower == x.upper, x.lower, 0.0))
-        anchors = self._best(is_nominal & (level[j] != 0))
-        is_open = (role == Role.MARKET) & ~x.fixed[j] & (self._preference > 0)
+    def closure(self, model: Model, j: Indices, sets_level: SetsLevel) -> Closure:
+        """The economy's conditions are the model's last statements, and j their variables."""
+        role, is_nominal = self._role, np.isin(self._role, (Role.MARKET, Role.INCOME))
+        anchors = self._best(is_nominal & anchored(model.variables)[j])
+        is_open = ~model.variables.fixed[j] & (self._preference > 0)
         chosen = self._best(is_open & ~np.isin(self._economy, self._economy[anchors]))
         groups = [self._variables(is_nominal & (self._economy == self._economy[k])) for k in chosen]
         is_set = np.array([sets_level(g, groups[n + 1 :]) for n, g in enumerate(groups)], bool)
         indexed, held = chosen[is_set], chosen[~is_set]
 
         # Only a consumer whose benchmark demands are negative may have a negative income.
-        may_owe = self._value < 0
         commitments = np.flatnonzero(role == Role.SPENDING)
-        spare, dropped = np.concatenate([anchors, held, indexed]), commitments[may_owe[commitments]]
+        spends_all = (role == Role.INCOME) & ~(self._value <= 0) & ~np.isin(j, j[commitments])
+        spare = np.concatenate([anchors, held, indexed])
+        dropped = commitments[self._value[commitments] < 0]
         if model.objective is not None:
             # A redundant row stalls the methods for MPECs. A price that is not fixed may be 0.
             incomes = (role == Role.INCOME) & np.isin(self._economy, self._economy[indexed])
             spare, indexed = np.concatenate([anchors, held, self._best(incomes)]), indexed[:0]
             dropped = np.append(dropped, spare)
-        spends_all = (role == Role.INCOME) & (self._value > 0) & ~np.isin(j, j[commitments])
         first = len(model.statements.body) - len(role)
         accounts = Accounts(
             np.append(np.full(first, Role.OWN), role),
@@ -71,8 +91,7 @@ class Closure:
             first + np.append(indexed, commitments),
             first + dropped,
         )
-        variables = _held(_not_negative(x, np.append(j[spends_all], j[indexed])), j[held])
-        return replace(model, variables=variables, statements=accounts.applied(model.statements))
+        return Closure(accounts, np.append(j[spends_all], j[indexed]))
 
     def _best(self, among: Mask) -> Indices:
         """One for each economy."""
@@ -99,14 +118,14 @@ def economies(conditions: Conditions, now: Standing) -> Indices:
     return connected_components(graph, directed=False)[1]
 
 
-def _preference(conditions: Conditions, now: Standing) -> Vector:
+def _preference(books: Books, quantity: Vector) -> Vector:
     """Of each price as a numeraire: what consumers buy of the good in the benchmark.
 
     A good that they buy only in fixed proportions to others may prove free, and comes later.
     """
-    books, table = conditions.books, conditions.books.table
-    is_consumed = (table.side % 2 == 0) & books.is_consumer[table.owner] & (now.quantity != 0)
-    size = np.abs(np.nan_to_num(now.quantity, nan=1.0)) * is_consumed
+    table = books.table
+    is_consumed = (table.side % 2 == 0) & books.is_consumer[table.owner]
+    size = np.abs(np.nan_to_num(quantity, nan=1.0)) * is_consumed
     size = np.where(books.form.may_be_free(), 1e-30, 1.0) * size
     return np.bincount(table.market, size, len(table.prices))
 

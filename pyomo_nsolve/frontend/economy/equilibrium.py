@@ -14,12 +14,12 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from pyomo_nsolve.expressions.graph import Graph
-from pyomo_nsolve.frontend.economy.benchmark import complete, starts
-from pyomo_nsolve.frontend.economy.closure import Closure
+from pyomo_nsolve.frontend.economy.benchmark import Values, complete, starts
+from pyomo_nsolve.frontend.economy.closure import Choices, Closure, anchored
 from pyomo_nsolve.frontend.economy.conditions import Condition, Conditions, is_shut
 from pyomo_nsolve.frontend.economy.grafts import Graft, leaves_under
 from pyomo_nsolve.frontend.economy.homogeneity import Doubling
-from pyomo_nsolve.frontend.economy.refusals import Data
+from pyomo_nsolve.frontend.economy.refusals import Data, Standing
 from pyomo_nsolve.frontend.reading.components import Components, same_objects
 from pyomo_nsolve.frontend.reading.walker import Walker
 from pyomo_nsolve.model.accounts import Role
@@ -53,8 +53,8 @@ class Economy:
         self._books, self._functions = self._conditions.books, self._conditions.functions()
         self._stubs = [SumExpression([0.0]) for _ in self._conditions.listed]
         self.data, self._own = Data(self._books), Components()
-        self._sets_level: dict[Any, bool] = {}
-        """By what is fixed, and the variables that were asked about."""
+        self._closure: tuple[bytes, Closure] | None = None
+        """With what decided it: which data are 0, and what is fixed."""
 
     def describes(self, accounts: list[Any]) -> bool:
         return same_objects(_facts(accounts), self._facts)
@@ -78,7 +78,7 @@ class Economy:
             graph = graft.onto(walker.finish(check_time), stubs)[0]
             used = graph.uses[walker.variable_nodes] > 0
             variables = [x for x, is_used in zip(walker.variables, used.tolist()) if is_used]
-            complete(self._books.accounts, variables + walker.parameters)
+            self._records = complete(self._books.accounts, variables + walker.parameters)
             return graph
 
         return finish
@@ -89,18 +89,25 @@ class Economy:
         start = model.variables.value.copy()
         start[: len(variables)] = list(map(values.get, map(id, variables), start.tolist()))
         model = replace(model, variables=replace(model.variables, value=start))
+        masks = now.quantity != 0, now.is_levied, now.is_paid, now.value < 0, now.value == 0
+        key = np.concatenate([*masks, model.variables.fixed, anchored(model.variables)]).tobytes()
+        if self._closure is None or self._closure[0] != key:
+            self._closure = key, self._chosen(model, now, values)
+        return self._closure[1].applied(model)
+
+    def _chosen(self, model: Model, now: Standing, values: Values) -> Closure:
         place = np.zeros(model.graph.size, np.intp)
-        place[model.variables.nodes] = np.arange(len(start))
+        place[model.variables.nodes] = np.arange(len(model.variables.nodes))
         relations = self._relations(model.objective is not None)
         doubling = cache(lambda: Doubling(self._books, relations, values))
 
         def sets_level(nominal: list[Any], others: list[list[Any]]) -> bool:
-            key = model.variables.fixed.tobytes(), tuple(map(id, nominal))
-            if key not in self._sets_level:
-                self._sets_level[key] = bool(relations) and doubling().sets_level(nominal, others)
-            return self._sets_level[key]
+            return bool(relations) and doubling().sets_level(nominal, others)
 
-        return Closure(self._conditions, now, place[self._nodes]).applied(model, sets_level)
+        benchmark = self.data.unchecked(self._records)["quantity"]
+        return Choices(self._conditions, now, benchmark).closure(
+            model, place[self._nodes], sets_level
+        )
 
     def _relations(self, with_inequalities: bool) -> list[Any]:
         """The modeller's equations, and perhaps the other constraints."""

@@ -1,6 +1,6 @@
 """What the algebra has written: as part of a model's graph, as numbers, or as Pyomo expressions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from pyomo_nsolve.expressions.operators import OPERATORS
 from pyomo_nsolve.frontend.economy.algebra import ONE, PLAIN, Algebra, Nodes, Terms
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.walker import UnsupportedExpression, Walker
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector, ranges
+from pyomo_nsolve.model.model import NONE
 
 _PYOMO: dict[str, Callable[..., Any]] = {
     "product": lambda *both: numeric.ProductExpression(both),
@@ -26,13 +27,22 @@ _PYOMO: dict[str, Callable[..., Any]] = {
     "==": lambda *both: EqualityExpression(both),
     "Expr_if": Expr_if,
 }
+_NO_NODES = tuple(np.zeros(0, kind) for kind in (np.intp, np.intp, np.intp, float, float))
+
+
+def _parts(algebra: Algebra, is_chosen: Mask) -> Iterator[tuple[Nodes, Mask]]:
+    """The batches that hold any chosen node, latest first, with which of theirs are chosen."""
+    end = algebra.size
+    for batch in reversed(algebra.batches):
+        own, end = is_chosen[end - len(batch.counts) : end], end - len(batch.counts)
+        if own.any():
+            yield batch, own
 
 
 def _needed(algebra: Algebra, tops: Indices) -> Mask:
-    is_needed, end = np.zeros(algebra.size, bool), algebra.size
+    is_needed = np.zeros(algebra.size, bool)
     is_needed[tops] = True
-    for batch in reversed(algebra.batches):
-        own, end = is_needed[end - len(batch.counts) : end], end - len(batch.counts)
+    for batch, own in _parts(algebra, is_needed):
         is_needed[batch.children[own.repeat(batch.counts)]] = True
     return is_needed
 
@@ -47,36 +57,40 @@ class Graft:
     """The nodes under `tops`, to be joined to the graph of a walker that has not yet finished."""
 
     def __init__(self, algebra: Algebra, tops: Indices, node_of: Callable[[Any], int]) -> None:
-        self._batches, self._is_own = algebra.batches.copy(), _needed(algebra, tops)
-        self._tops, self._place = tops, np.full(algebra.size, -1)
-        leaves = [node for node in algebra.leaves if self._is_own[node]]
+        is_own, self._tops, self._place = _needed(algebra, tops), tops, np.full(algebra.size, NONE)
+        leaves = [node for node in algebra.leaves if is_own[node]]
         self._place[leaves] = [node_of(algebra.leaves[node]) for node in leaves]
-        self._is_own[leaves] = False
+        is_own[leaves] = False
+        self._own, parts = np.flatnonzero(is_own), [_NO_NODES]
+        for (code, counts, children, weights, offsets), own in _parts(algebra, is_own):
+            edges, codes = own.repeat(counts), np.full(np.count_nonzero(own), code)
+            parts.append((codes, counts[own], children[edges], weights[edges], offsets[own]))
+        self._columns = list(map(np.concatenate, zip(*reversed(parts))))
 
     def onto(self, graph: Graph, stubs: Indices | None = None) -> tuple[Graph, Indices]:
         """With the nodes of the tops. Those may take the places of `stubs`, which are leaves."""
-        place, is_own, batches = self._place.copy(), self._is_own, self._batches
+        place, (codes, counts, children, weights, offsets) = self._place.copy(), self._columns
         if stubs is not None:
             place[self._tops] = stubs
-        added = np.count_nonzero(is_new := is_own & (place < 0))
-        place[is_new] = graph.size + np.arange(added)
-        counts, children, weights, offsets = map(np.concatenate, list(zip(*batches))[1:])
-        codes = np.repeat([batch.code for batch in batches], [len(b.counts) for b in batches])
+        added = self._own[place[self._own] == NONE]
+        place[added] = graph.size + np.arange(len(added))
+        own = place[self._own]
 
-        def extended(old: Vector, own: Vector) -> Vector:
-            new = np.append(old, np.zeros(added, old.dtype))
-            new[place[is_own]] = own[is_own]
+        def extended(old: Vector, values: Vector) -> Vector:
+            new = np.append(old, np.zeros(len(added), old.dtype))
+            new[own] = values
             return new
 
-        edges = is_own.repeat(counts)
-        owners = np.append(np.arange(graph.size).repeat(graph.counts), place.repeat(counts)[edges])
-        order = np.argsort(owners, kind="stable")
+        # Each node's edges are consecutive, among the old ones followed by the new.
+        sizes = extended(graph.counts, counts)
+        first = extended(graph.first[:-1], len(graph.children) + counts.cumsum() - counts)
+        edges = ranges(first, sizes)
         grown = Graph(
             graph.operators,
             extended(graph.codes, codes),
-            np.append(0, extended(graph.counts, counts).cumsum()),
-            np.append(graph.children, place[children[edges]])[order],
-            np.append(graph.weights, weights[edges])[order],
+            np.append(0, sizes.cumsum()),
+            np.append(graph.children, place[children])[edges],
+            np.append(graph.weights, weights)[edges],
             extended(graph.offsets, offsets),
         )
         return grown, place[self._tops]

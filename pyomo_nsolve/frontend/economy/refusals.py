@@ -1,6 +1,7 @@
 """What makes an economy ill-formed: in its structure, and in its Params' present values."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,7 @@ class Data:
         self._parts = {
             "elasticity": table.elasticity,
             "weight": form.value * form.has_share,
-            "beyond needs": (table.quantity - table.need) * ~table.need.is_zero,
+            "beyond needs": table.beyond_needs,
             "shares": total(table.share, table.payer, len(books.accounts)),
             "value": books.value,
             "quantity": table.quantity,
@@ -113,10 +114,13 @@ class Data:
         }
         self._read = _reader(joined(*self._parts.values()))
 
+    def unchecked(self, values: Mapping[int, float]) -> dict[str, Vector]:
+        ends = np.cumsum([len(part) for part in self._parts.values()])
+        return dict(zip(self._parts, np.split(self._read(values), ends)))
+
     def checked(self, values: Mapping[int, float]) -> Standing:
         """With these values, by id, in place of those that the Params hold."""
-        ends = np.cumsum([len(part) for part in self._parts.values()])
-        now, table = dict(zip(self._parts, np.split(self._read(values), ends))), self._books.table
+        now, table = self.unchecked(values), self._books.table
 
         def named(part: str, k: int) -> str:
             return "" if values else named_data(leaves_under(self._parts[part][[k]]))
@@ -130,12 +134,7 @@ class Data:
 
     def _refuse_negative(self, now: dict[str, Vector], named: Named) -> None:
         table, form = self._books.table, self._books.form
-        for k in np.flatnonzero(now["beyond needs"] < 0)[:1].tolist():
-            raise table.refusal(
-                table.owner[k],
-                f"has a subsistence of '{table.flows[k].price.name}' that is more than its demand"
-                f"{named('beyond needs', k)}. The demand is all that it consumes.",
-            )
+        table.refuse_excessive_needs(now["beyond needs"], partial(named, "beyond needs"))
         for part in "elasticity", "weight":
             for k in np.flatnonzero(now[part] < 0)[:1].tolist():
                 is_nest = part == "elasticity"

@@ -79,15 +79,12 @@ class _Comparison:
         leaves = [leaf for leaf in leaves if id(leaf) not in own]
         self.auxiliaries = [leaf for leaf in leaves if leaf.is_variable_type()]
         self.now |= {id(x): 0.0 for x in self.auxiliaries if x.value is None}
-        self.before = benchmark.complete(books.accounts, leaves)
-        if against is not None:
-            if not isinstance(against, Snapshot):
-                raise TypeError(f"`against` takes what snapshot() returns, not {against!r:.60}.")
-            self.before |= against.values_in(model)
-        is_set = [against is not None and id(a.variable) in self.before for a in books.accounts]
-        self.before = benchmark.with_incomes(
-            books, self.before, books.has_budget & ~np.array(is_set)
-        )
+        if not isinstance(against, Snapshot | None):
+            raise TypeError(f"`against` takes what snapshot() returns, not {against!r:.60}.")
+        given = {} if against is None else against.values_in(model)
+        is_open = books.has_budget & [id(a.variable) not in given for a in books.accounts]
+        known = benchmark.complete(books.accounts, leaves)
+        self.before = benchmark.with_incomes(books, known | given, is_open)
 
     def of(self, *columns: Terms) -> Callable[[Values], list[Vector]]:
         evaluator, ends = Evaluator(joined(*columns)), np.cumsum(list(map(len, columns)))[:-1]

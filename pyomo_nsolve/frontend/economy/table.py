@@ -17,7 +17,7 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.economy.algebra import Algebra, Terms, total
 from pyomo_nsolve.frontend.economy.nests import Flow, Nest, Tax, Transfer, as_members
 from pyomo_nsolve.frontend.reading.subexpressions import shown
-from pyomo_nsolve.linalg.arrays import Indices, Mask
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import NONE
 
 
@@ -140,6 +140,18 @@ class Table:
                 )
             places += found
         self.need = total(sizes[kept], np.array(places, np.intp), len(self.flows))
+        self.beyond_needs = self.quantity - self.need
+        self.refuse_excessive_needs(self.beyond_needs.factor * self.beyond_needs.is_number)
+
+    def refuse_excessive_needs(
+        self, beyond: Vector, aside: Callable[[int], str] = lambda k: ""
+    ) -> None:
+        for k in np.flatnonzero((beyond < 0) & ~self.need.is_zero)[:1].tolist():
+            raise self.refusal(
+                self.owner[k],
+                f"has a subsistence of '{self.flows[k].price.name}' that is more than its demand"
+                f"{aside(k)}. The demand is all that it consumes.",
+            )
 
     def _read_transfers(self) -> None:
         transfers, payer = _members([account.pays for account in self.accounts])

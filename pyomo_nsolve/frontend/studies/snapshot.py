@@ -13,7 +13,7 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.reading.data import number
 
 # The slots behind Pyomo's properties, which would validate each value and take ten times as long.
-_OF_VARIABLES = "_value", "_fixed", "_lb", "_ub", "_stale"
+_OF_VARIABLES = "_value", "_fixed", "_lb", "_ub", "stale"
 
 
 def _members(model: Any, kinds: Any) -> list[Any]:
@@ -42,7 +42,7 @@ class Snapshot:
     def load(self) -> None:
         """Put all of that back into the model."""
         for variable, state in zip(self._variables, self._states):
-            variable._value, variable._fixed, variable._lb, variable._ub, variable._stale = state
+            variable._value, variable._fixed, variable._lb, variable._ub, variable.stale = state
         for parameter, value in zip(self._parameters, self._data):
             parameter._value = value
         for whole, size in zip(self._wholes, self._sizes):
@@ -55,15 +55,10 @@ class Snapshot:
     def _reset(whole: Any, indices: list[Any]) -> None:
         """Pyomo makes a Param's member when it is first used. Until then it has the default."""
         for index in indices:
-            if not whole.is_indexed():
-                whole.clear()
-                whole._value = Param.NoValue
-                continue
-            member = whole._data.pop(index)  # Expressions may hold it by now.
-            member._value = (
-                Param.NoValue if whole.default() is Param.NoValue else whole[index]._value
-            )
-            whole._data[index] = member
+            member = whole._data.pop(index)
+            member._value = Param.NoValue
+            if whole.is_indexed():  # Expressions may hold the member by now, so it stays.
+                member._value, whole._data[index] = whole[index]._value, member
 
     def _pairs(self) -> Iterator[tuple[Any, Any]]:
         yield from zip(self._variables, (state[0] for state in self._states))
