@@ -6,9 +6,7 @@ declares production and trade, and the functions after it, up to `main`, are the
 
 import argparse
 import tempfile
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +27,8 @@ from pyomo_nsolve.economy import (
     to_sam,
 )
 
-from .page import rewrite, table
+from .economies import timed
+from .page import hardware, rewrite, table
 
 FACTORS = ["flab-n", "flab-p", "flab-s", "flnd"]
 CLOSURES = {
@@ -141,18 +140,15 @@ def institutions(m: Any, s: Any) -> None:
 
 
 def stone_geary(m: Any, s: Any, h: str) -> dict:
-    """From income elasticities, and a Frisch parameter of -2. Subsistence grows with population."""
+    """From income elasticities, and a Frisch parameter of -2."""
     basket = [
         (m.PQ[g], s[f"c{g}", h], 0.6 if k < m.G.index("mine") or g == "food" else 1.15)
         for k, g in enumerate(m.G)
     ] + [(m.PX[g], s[f"a{g}", h], 0.5) for g in m.G]
     scale = sum(q for _, q, _ in basket) / sum(q * e for _, q, e in basket) / 2
-    needs = [Flow(p, m.pop * q * (1 - e * scale)) for p, q, e in basket]
     return {
-        "demands": [
-            Flow(p, q * e * scale + need.quantity) for (p, q, e), need in zip(basket, needs)
-        ],
-        "subsistence": needs,
+        "demands": [Flow(p, m.pop * q) for p, q, _ in basket],
+        "subsistence": [Flow(p, m.pop * q * (1 - e * scale)) for p, q, e in basket],
     }
 
 
@@ -198,15 +194,10 @@ def grow(m: Any, year: int) -> None:
         m.pop, m.GADJ = 1.015**t, 1.04**t
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.process_time()
-    return work(), time.process_time() - began
-
-
 def _cold_solve(path: Path) -> tuple[pyo.ConcreteModel, float]:
     m = build(path)
     m.tm.store_values(0)
-    results, seconds = _timed(lambda: pyo.SolverFactory("nsolve").solve(m))
+    results, seconds = timed(lambda: pyo.SolverFactory("nsolve").solve(m))
     pyo.assert_optimal_termination(results)
     return m, seconds
 
@@ -243,15 +234,15 @@ def main() -> None:
 
     solved, cold = min((_cold_solve(path) for _ in range(3)), key=lambda found: found[1])
     years, of_path = min(
-        (_timed(lambda: simulate(m, range(2018, 2033), grow, outputs=outputs)) for _ in range(3)),
+        (timed(lambda: simulate(m, range(2018, 2033), grow, outputs=outputs)) for _ in range(3)),
         key=lambda found: found[1],
     )
     shocks = {"tariffs": {"tm": 0}, "import prices": {"pwm": 1.1}, "remittances": {"remit": 0.8}}
-    parts, of_parts = _timed(lambda: decompose(m, shocks, outputs=outputs))
+    parts, of_parts = timed(lambda: decompose(m, shocks, outputs=outputs))
     miss = max(abs(parts[x][:3].sum() / parts[x, "total"] - 1) for x in outputs)
     m.tm.store_values(0)
     ranges = {"sva": (0.4, 1.2), "sarm": (1.25, 3.75), "scet": (1, 3)}
-    spread, of_spread = _timed(lambda: uncertainty(m, ranges, outputs=outputs, progress=False))
+    spread, of_spread = timed(lambda: uncertainty(m, ranges, outputs=outputs, progress=False))
     accounts, gap = _read_back(solved)
     growth = (years[m.gdp][-1] / before) ** (1 / 14) - 1
     rows = [
@@ -272,8 +263,10 @@ def main() -> None:
             f"{accounts} accounts balance, and read back to {gap:.0e}",
         ],
     ]
-    print(text := f"{closures}\n\n{table(['Study', 'Time in cold solves', 'Result'], rows)}")
-    print(f"A cold solve takes {cold:.3f} s.")
+    took = f"A cold solve takes {cold:.3f} s. {hardware()}"
+    print(
+        text := f"{closures}\n\n{table(['Study', 'Time in cold solves', 'Result'], rows)}\n\n{took}"
+    )
     rewrite(Path(__file__).parents[1] / "docs" / "benchmarks-economies.md", "philippines", text)
 
 

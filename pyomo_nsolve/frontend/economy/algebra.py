@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core.expr.numeric_expr import ProductExpression
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_nsolve.expressions.graph import SUM
@@ -51,6 +52,18 @@ def _number(given: Any) -> float:
         return np.nan
 
 
+def _as_multiple(item: Any) -> tuple[float, Any]:
+    """So that the flows which one Param scales share its node."""
+    factor = 1.0
+    while isinstance(item, ProductExpression):
+        left, right = item.args
+        number, other = (left, right) if type(left) in PLAIN else (right, left)
+        if type(number) not in PLAIN or number == 0:
+            break
+        factor, item = factor * number, other
+    return factor, item
+
+
 class Algebra:
     def __init__(self) -> None:
         self.size, self.batches = 0, list[Nodes]()
@@ -91,10 +104,11 @@ class Algebra:
         first, place = classes(addresses(objects))
         factors, nodes, size = np.ones(len(first)), np.zeros(len(first), np.intp), self.size
         for k, item in enumerate(objects[first].tolist()):
+            factors[k], item = _as_multiple(item)
             if not isinstance(item, NumericValue):
-                factors[k] = _number(item)
+                factors[k] *= _number(item)
             elif item.is_constant():
-                factors[k] = _number(item())
+                factors[k] *= _number(item())
             else:
                 nodes[k] = node = self._known.setdefault(id(item), size)
                 self.leaves[node], size = item, size + (node == size)
@@ -168,7 +182,9 @@ class Terms:
                 result[k] = terms[k]
                 k = k[~number.is_zero[k]]
                 result.factor[k], result.node[k] = 1.0, terms[k].nodes(number.factor[k])
-        if len(k := np.flatnonzero(~self.is_number & ~other.is_number)):
+        is_like = (self.node == other.node) & ~result.is_zero
+        result.node[is_like] = self.node[is_like]
+        if len(k := np.flatnonzero(~self.is_number & ~other.is_number & (self.node != other.node))):
             result[k] = total(joined(self[k], other[k]), np.tile(np.arange(len(k)), 2), len(k))
         return result
 

@@ -38,19 +38,19 @@ def _by_series(shares: Terms, prices: Terms, r: Terms, nest: Indices) -> Terms:
     return applied("exp", mean + total(terms, nest[k], len(r)))
 
 
-def _index(shares: Terms, prices: Terms, s: Terms, nest: Indices) -> Terms:
+def _index(shares: Terms, prices: Terms, s: Terms, nest: Indices, is_empty: Terms) -> Terms:
     """Pyomo evaluates the branch that is not taken too, so that one gets harmless numbers."""
     r = -s + 1
     is_near = applied("<=", r * r, NEAR_ONE**2)
     k = np.flatnonzero(~is_near.is_zero[nest])
     near = _by_series(shares[k], where(is_near[nest[k]], prices[k], 1), r, nest[k])
     r, k = where(is_near, 1, r), np.flatnonzero((is_near.is_zero | ~is_near.is_number)[nest])
-    far = total(shares[k] * prices[k] ** r[nest[k]], nest[k], len(r)) ** (r.like(1) / r)
-    return where(is_near, near, far)
+    mean = total(shares[k] * prices[k] ** r[nest[k]], nest[k], len(r)) + is_empty
+    return where(is_near, near, mean ** (r.like(1) / r))
 
 
 def _is_empty(value: Terms) -> Terms:
-    """1 or 0. Params may make a value 0."""
+    """1 or 0. Params may make a value 0, and its relative price is then 1."""
     return where(applied("==", value, 0), 1, 0)
 
 
@@ -110,8 +110,8 @@ class ShareForm:
         self.has_share[members] = True
         self._prices[members] = prices = self._relative_prices(members) + least_price(s)[nest]
         value, is_empty = self.value[parts], _is_empty(self.value[parts])
-        shares = self.value[members] + (is_empty / np.bincount(nest))[nest]
-        self._index[parts] = _index(shares / (value + is_empty)[nest], prices, s, nest)
+        shares = self.value[members] / (value + is_empty)[nest]
+        self._index[parts] = _index(shares, prices, s, nest, is_empty)
         self.cost[parts] = value * self._index[parts]
 
     def _relative_prices(self, members: Indices) -> Terms:
