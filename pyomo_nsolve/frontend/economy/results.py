@@ -169,7 +169,7 @@ def changes(model: Any, *, against: Snapshot | None = None) -> Any:
     read = compared.of(books.welfare[buyers], books.cost[buyers], books.value[buyers])
     welfare, (base, cost, declared) = read(compared.now)[0], read(compared.before)
     if against is None:
-        base, cost = np.ones(len(buyers)), declared
+        base, cost = 1.0 * (declared != 0), declared
     before, value = (
         np.append([values.get(id(x), v) for x, v in zip(listed, present(listed))], last)
         for values, last in ((compared.before, base), (compared.now, welfare))

@@ -141,7 +141,9 @@ def _slopes(
     """A row for each parameter, and a column for each output."""
     slopes = np.equal.outer(list(map(id, parameters)), list(map(id, outputs))) + 0.0
     if parameters and not (is_given := slopes.any(axis=0)).all():
-        found = of_outputs(model, reading, reading.model(""), parameters, tolerance, outputs)[0]
+        found = of_outputs(
+            model, reading, reading.model(model.name), parameters, tolerance, outputs
+        )[0]
         slopes[:, ~is_given] = found.slopes.T
     return slopes
 
@@ -187,6 +189,10 @@ def decompose(
             parts = subtotals(path)
         except NotSolved as failure:
             row = Row("failed", str(failure))
+        except ModelError as error:
+            if np.isnan(ends).all():
+                raise
+            row = Row("invalid", str(error))
         except KeyboardInterrupt:
             row = Row("not run", "The decomposition was interrupted.")
     if row.message:
