@@ -62,8 +62,8 @@ class Choices:
             books, np.where(is_known, benchmark, now.quantity)
         )
 
-    def closure(self, model: Model, j: Indices, sets_level: SetsLevel) -> Closure:
-        """The economy's conditions are the model's last statements, and j their variables."""
+    def closure(self, model: Model, first: int, j: Indices, sets_level: SetsLevel) -> Closure:
+        """The economy's conditions are the statements from `first` on, and j their variables."""
         role, is_nominal = self._role, np.isin(self._role, (Role.MARKET, Role.INCOME))
         anchors = self._best(is_nominal & anchored(model.variables)[j])
         is_open = ~model.variables.fixed[j] & (self._preference > 0)
@@ -82,10 +82,10 @@ class Choices:
             incomes = (role == Role.INCOME) & np.isin(self._economy, self._economy[indexed])
             spare, indexed = np.concatenate([anchors, held, self._best(incomes)]), indexed[:0]
             dropped = np.append(dropped, spare)
-        first = len(model.statements.body) - len(role)
+        others = first, len(model.statements.body) - first - len(role)
         accounts = Accounts(
-            np.append(np.full(first, Role.OWN), role),
-            np.append(np.full(first, NONE), j),
+            np.pad(role, others, constant_values=Role.OWN),
+            np.pad(j, others, constant_values=NONE),
             first + spare,
             j[held],
             first + np.append(indexed, commitments),

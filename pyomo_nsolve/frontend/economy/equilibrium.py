@@ -105,9 +105,9 @@ class Economy:
             return bool(relations) and doubling().sets_level(nominal, others)
 
         benchmark = self.data.unchecked(self._records)["quantity"]
-        return Choices(self._conditions, now, benchmark).closure(
-            model, place[self._nodes], sets_level
-        )
+        first = len(self._own.constraints) + len(self._own.conditions)
+        choices = Choices(self._conditions, now, benchmark)
+        return choices.closure(model, first, place[self._nodes], sets_level)
 
     def _relations(self, with_inequalities: bool) -> list[Any]:
         """The modeller's equations, and perhaps the other constraints."""
