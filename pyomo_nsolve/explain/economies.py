@@ -109,9 +109,8 @@ def too_few_variables(case: Case) -> Iterator[Cause]:
 
 
 def prices_fixed_at_zero(case: Case) -> Iterator[Cause]:
-    model, x, best = case.model, case.model.variables, case.task.best
+    model, x, best = case.model, case.model.variables, case.best
     k, j = rows_of(model, Role.MARKET)
-    assert best is not None
     is_short = x.fixed[j] & (x.value[j] == 0) & (best.force[k] < 0)
     for i in heaviest(case.trouble[k], is_short)[:1]:
         text = (
@@ -123,9 +122,8 @@ def prices_fixed_at_zero(case: Case) -> Iterator[Cause]:
 
 def binding_bounds(case: Case) -> Iterator[Cause]:
     """Of a level, a price or an income. Such a bound holds beside the condition."""
-    model, x, best = case.model, case.model.variables, case.task.best
+    model, x, best = case.model, case.model.variables, case.best
     k, j = rows_of(model, *_REMEDIES)
-    assert best is not None
     value, lower, upper = best.values[j], x.lower[j], x.upper[j]
     is_own = (lower < upper) & ~x.fixed[j] & ((lower > 0) | (upper < np.inf))
     is_low = (lower > 0) & (value <= lower * (1 + 1e-3))
@@ -152,9 +150,8 @@ def binding_bounds(case: Case) -> Iterator[Cause]:
 
 
 def negative_spending(case: Case) -> Iterator[Cause]:
-    model, x, best = case.model, case.model.variables, case.task.best
+    model, x, best = case.model, case.model.variables, case.best
     (k, j), (commitments, _) = rows_of(model, Role.INCOME), rows_of(model, Role.SPENDING)
-    assert best is not None
     bounded = x.lower[j] == 0
     # An income's row is the income less the receipts.
     is_short = bounded & (np.minimum(best.values[j], best.values[j] - best.body[k]) < 0)
@@ -195,8 +192,8 @@ def unsupplied_goods(case: Case) -> Iterator[Cause]:
 
 def free_numeraire(case: Case) -> Iterator[Cause]:
     """Beside a good that is free, the other prices run away."""
-    model, accounts, best = case.model, case.model.statements.accounts, case.task.best
-    if accounts is None or best is None or len(surplus(case.task)):
+    model, accounts, best = case.model, case.model.statements.accounts, case.best
+    if accounts is None or len(surplus(case.task)):
         return
     k, j = rows_of(model, Role.MARKET)
     for i in np.flatnonzero(np.isin(k, accounts.spare) & (best.force[k] > 0))[:1].tolist():

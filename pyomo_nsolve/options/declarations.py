@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from pyomo_nsolve.files import is_same_file
-from pyomo_nsolve.methods.catalogue import CHOICES, NAMES, Choices
-from pyomo_nsolve.methods.equilibria.entry import JACOBIANS
 from pyomo_nsolve.options import ipopt as ipopt_options
 from pyomo_nsolve.options import path as path_options
 from pyomo_nsolve.options.outputs import log_streams, refuse_overwriting
+from pyomo_nsolve.solving.catalogue import CHOICES, NAMES, Choices
+from pyomo_nsolve.solving.named import JACOBIANS
 
 _warned: set[str] = set()
 
