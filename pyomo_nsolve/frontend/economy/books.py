@@ -10,13 +10,13 @@ from scipy.sparse.linalg import splu
 
 from pyomo_nsolve.frontend.economy.algebra import Grouped, Terms, collected, joined, total
 from pyomo_nsolve.frontend.economy.grafts import Evaluator, Translator
-from pyomo_nsolve.frontend.economy.share_form import ShareForm
+from pyomo_nsolve.frontend.economy.share_form import ShareForm, not_zero
 from pyomo_nsolve.frontend.economy.table import Table
 from pyomo_nsolve.linalg.arrays import Indices, Vector, largest
 from pyomo_nsolve.model.model import NONE
 
 LEAST_COST = 1e-100
-"""Added to the cost of a consumer's basket. With no income it buys nothing, even for free."""
+"""Stands in for a basket's cost of 0. With no income a consumer buys nothing, even for free."""
 
 BUDGET_STEPS = 30
 """Incomes are linear in each other, and take two, unless a share depends on an income."""
@@ -55,7 +55,7 @@ class Books:
         self.spending = self._after_transfers - total(table.need * self.paid, table.owner, count)
         self.welfare = self.variable.like(1)
         k = self.is_buyer
-        self.welfare[k] = self.spending[k] / (self.cost[k] + LEAST_COST)
+        self.welfare[k] = self.spending[k] / not_zero(self.cost[k], LEAST_COST)
 
         levels, k = self.variable[np.arange(count).repeat(2)], np.flatnonzero(self.is_consumer)
         levels[2 * k], levels[2 * k + 1] = self.welfare[k], self.welfare[k].like(1)

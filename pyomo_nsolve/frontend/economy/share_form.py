@@ -8,6 +8,8 @@ relative to their benchmark. Its own relative price, and by Shephard's lemma eac
 A nest of outputs has s = -elasticity. A part is a flow or a nest, and the flows come first.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_nsolve.frontend.economy.algebra import Terms, applied, joined, total, where
@@ -18,14 +20,21 @@ NEAR_ONE = 1e-4
 """Within this of s = 1 a series gives c. Both it and the formula then have twelve digits."""
 
 
-def least_price(s: Terms) -> Terms:
-    """What is added to each pi, so that the formulas hold at a price of 0.
+def least_price(elasticity: Terms) -> Terms:
+    """What stands in for a pi of 0, so that the formulas hold there.
 
-    There a buyer that has shut demands nothing, and one that runs demands without limit, as it
-    should. It is lost in the rounding of any price above 1e-9, and it is as small as leaves the
-    powers and their slopes finite, for an elasticity of up to 11.
+    A buyer that has shut then demands nothing, and one that runs demands all but without limit. It
+    is as small as leaves the squares of the powers finite. Above an elasticity of 19 that would no
+    longer pass for 0, so it stays at 1e-7, and above 21 such a point cannot be verified.
     """
-    return s.like(10.0) ** (s.like(-100.0) / (s * s + 1) - 25)
+    digits = elasticity.like(-140.0) / (elasticity + 1)
+    return digits.like(10.0) ** where(applied("<=", digits, -7), digits, -7)
+
+
+def not_zero(terms: Terms, least: Any) -> Terms:
+    """With `least` in the place of 0. Any other value stays exactly as it is."""
+    terms = Terms(terms.algebra, np.ones(len(terms)), terms.nodes())
+    return where(applied("==", terms, 0), least, terms)
 
 
 def _by_series(shares: Terms, prices: Terms, r: Terms, nest: Indices) -> Terms:
@@ -108,7 +117,10 @@ class ShareForm:
         members, nest = members[~fixed], (is_elastic.cumsum() - 1)[nest[~fixed]]
         parts, s = parts[is_elastic], self._s[nests[is_elastic]]
         self.has_share[members] = True
-        self._prices[members] = prices = self._relative_prices(members) + least_price(s)[nest]
+        self._prices[members] = prices = not_zero(
+            self._relative_prices(members),
+            least_price(self._table.elasticity[nests[is_elastic]])[nest],
+        )
         value, is_empty = self.value[parts], _is_empty(self.value[parts])
         shares = self.value[members] / (value + is_empty)[nest]
         self._index[parts] = _index(shares, prices, s, nest, is_empty)

@@ -220,11 +220,11 @@ def test_merged_accounts_keep_their_totals():
     assert merged["Homes", "Labour"] == frame.loc["Rural", "Labour"].sum() == 220
     assert merged["Food", "Food"] == 70 and merged["State", "State"] == 22 and not merged.imbalances
     assert len(merged.accounts) == len(sam.accounts) - 3
-    with pytest.raises(KeyError, match="no account 'Fod'. Did you mean 'Food'"):
+    with pytest.raises(KeyError, match=r"no account 'Fod'. Did you mean 'Food'"):
         sam.aggregate({"Fod": "Cloth"})
     with pytest.raises(ValueError, match="Give each account one name"):
         sam.aggregate({"Food": ["Cloth", "Services"]})
-    with pytest.raises(ValueError, match="written as .xlsx"):
+    with pytest.raises(ValueError, match=r"written as \.xlsx"):
         sam.to_excel("sam.ods")
     assert isinstance(sam.aggregate(pd.Series({"Cloth": "Food"})).total("Food"), float)
 

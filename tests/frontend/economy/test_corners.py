@@ -40,7 +40,7 @@ def mine_and_backstop(s, is_mutable=False):
 
 
 @pytest.mark.parametrize("is_mutable", [False, True])
-@pytest.mark.parametrize("s", [0.05, 0.5, 1, 2, 10])
+@pytest.mark.parametrize("s", [0.05, 0.5, 1, 2, 20])
 def test_a_sector_with_its_own_capital_shuts_and_opens_again(s, is_mutable):
     m, solver = mine_and_backstop(s, is_mutable), pyo.SolverFactory("nsolve_persistent")
     for cost, is_fixed in (0.4, False), (2, False), (2, True), (2, False):

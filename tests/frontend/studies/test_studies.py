@@ -75,7 +75,7 @@ def test_closures_are_swapped_in_any_order(untouched):
 def test_a_scenario_shuts_a_sector_or_is_refused_for_its_data():
     m = trade_reform.build()
     with pytest.raises(
-        ModelError, match="Scenario 1: Sector 'trade.Food.' has a negative elasticity"
+        ModelError, match=r"Scenario 1: Sector 'trade\[Food\]' has a negative elasticity"
     ):
         sweep(m, {"armington": [2, -1]})
     m = two_goods(Z=pyo.Var(initialize=0))
