@@ -171,7 +171,12 @@ class Session:
         self.edited: Callable[[Components], Components] = lambda components: components
 
     def solve(
-        self, block: Any, options: Options, streams: Sequence[TextIO], will_load: bool = True
+        self,
+        block: Any,
+        options: Options,
+        streams: Sequence[TextIO],
+        will_load: bool = True,
+        explains: bool = True,
     ) -> Answer:
         """A caller that does not load the answer gets the point reached at a limit, too."""
         meter = Meter(options.time_limit, options.iteration_limit)
@@ -190,7 +195,7 @@ class Session:
             model = replace(
                 model, duals=_exported_duals(block, reading, len(model.statements.body))
             )
-        outcome = pipeline.solve(model, options, meter, streams, memory)
+        outcome = pipeline.solve(model, options, meter, streams, memory, explains)
         self._reading, self._memory = reading, memory
         answer = Answer(block, outcome, reading, outcome.solved, model)
         wanted = options.load_best_point or (answer.is_at_limit and not will_load)
