@@ -43,7 +43,10 @@ class Course:
     def solve(self, reach: float) -> Reached:
         """A bound counts as reached within `reach`. Raises `NotSolved`."""
         with collector_paused():
-            answer = self._session.solve(self._model, self.options, ())
+            # The notes on a solution would be thrown away, but a failure needs its diagnosis.
+            answer = self._session.solve(self._model, self.options, (), explains=False)
+            if not (answer.outcome.solved or answer.is_at_limit):
+                answer = self._session.solve(self._model, self.options, ())
             reading, values = answer.reading, answer.outcome.values
             if self.outputs is None and reading is not None:
                 self.outputs = default_outputs(self._model, reading)
