@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_nsolve.explain import economies
 from pyomo_nsolve.explain.survey import Extreme, Row, Survey
 from pyomo_nsolve.explain.words import counted, listed, sizes
 from pyomo_nsolve.model.model import NONE
@@ -34,6 +35,8 @@ class Check:
         self._name, self._survey = name, survey
         self.refusal = refusal
         """Why a solve would raise `ModelError`, or None. An unreadable model has no rows."""
+        self.remarks = economies.remarks(survey.task) if survey and survey.task else []
+        """On a declared economy: its numeraire, its closure, and what is not homogeneous."""
 
     @property
     def passed(self) -> bool:
@@ -139,7 +142,7 @@ class Check:
         table = [tuple(_cell(getattr(row, head)) for head in _HEADS) for row in rows]
         more = len(survey) - len(rows)
         after = [f"{counted(more, 'more row')}: see `rows` or `to_frame()`."] if more else []
-        after += [*_undefined(survey), *_structure(survey), *_scale(survey)]
+        after += [*_undefined(survey), *_structure(survey), *self.remarks, *_scale(survey)]
         return before, [_HEADS, *table] if table else [], after
 
 

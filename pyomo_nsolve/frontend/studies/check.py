@@ -20,9 +20,12 @@ def check(model: Any, *, tolerance: float = 1e-6) -> Check:
     tolerance = Options.parse({"tolerance": tolerance}).tolerance
     with collector_paused():
         try:
-            written = read(model, lambda: None).model(model.name)
+            reading = read(model, lambda: None)
+            written = reading.model(model.name)
         except ModelError as error:
             if not isinstance(model, BlockData):
                 raise
             return Check(model.name, str(error))
-        return pipeline.check(written, tolerance)
+        found = pipeline.check(written, tolerance)
+        found.remarks += reading.remarks()
+        return found
