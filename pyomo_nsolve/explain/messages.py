@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.diagnosis import Finding
+from pyomo_nsolve.explain.economies import without_budgets
 from pyomo_nsolve.explain.undefined import Undefined
 from pyomo_nsolve.explain.words import counted, listed
 from pyomo_nsolve.linalg.arrays import Indices, with_data
@@ -48,7 +49,7 @@ def success(case: Case, methods: str) -> str:
             f"{best.objective:.10g}{case.among_starts}. The model holds to {best.residual:.1e}"
         ) + (optimality if evidence.has_duals else _NO_DUALS)
     lines = [f"Solved {by}: the model holds to {best.residual:.1e}."]
-    if len(unused := task.unpaired_statements()):
+    if len(unused := without_budgets(task.system.model, task.unpaired_statements())):
         names = listed(unused, task.system.model.statements.name)
         lines.append(f"Paired with no variable, and found to hold: {names}.")
     if len(task.undetermined):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from pyomo_nsolve.errors import ModelError
@@ -16,6 +17,7 @@ from pyomo_nsolve.solving.kinks import with_kinks
 from pyomo_nsolve.solving.mpecs import ladder as mpecs
 from pyomo_nsolve.solving.named import FOR_EQUILIBRIA, FOR_PROGRAMS
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
+from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.mpec_task import MpecTask
 from pyomo_nsolve.tasks.task import Candidate, Kind, Task
@@ -77,6 +79,8 @@ def _refuse_for_program(name: str, task: Task, run: Run) -> None:
 def ladder_for(name: str, task: Task, run: Run) -> Sequence[Rung]:
     if isinstance(task, MpecTask):
         return mpecs.ladder_for(name, task)
+    if name == "auto" and isinstance(task, McpTask) and task.has_short_closure:
+        return list(takewhile(lambda rung: rung.name != "kinks", equilibria.EQUILIBRIA))
     if name == "auto":
         return programs.PROGRAMS if task.kind is Kind.PROGRAM else equilibria.EQUILIBRIA
     if isinstance(task, EquilibriumTask):

@@ -160,6 +160,12 @@ class McpTask(ModelTask, EquilibriumTask):
         return self.formulation.surplus
 
     @property
+    def has_short_closure(self) -> bool:
+        """Whether it is a declared economy with a variable too few. No long search will help."""
+        accounts = self.system.model.statements.accounts
+        return accounts is not None and not np.isin(self.surplus, accounts.spare).all()
+
+    @property
     def undetermined(self) -> Indices:
         return self.formulation.undetermined
 
