@@ -223,6 +223,7 @@ class System:
         numbers = np.concatenate(
             [
                 model.leaves,
+                model.graph.weights,
                 np.delete(self.given, self.free),
                 statements.lower,
                 statements.upper,
