@@ -49,7 +49,9 @@ class Ties:
     def _kinks(self) -> Kinks | None:
         """Those that matter. In equations and conditions alone, only a jump does."""
         system = self.task.system
-        if not (system.model.graph.applies(*_STEPS) or may_have_kinks(self.task)):
+        function = system.function
+        has_steps = function.node_degree[nodes_with(function.graph, *_STEPS)].any()
+        if not (has_steps or may_have_kinks(self.task)):
             return None
         values = system.all_variables(self.point.x)
         return Kinks(started_at(system.model, values), values)
