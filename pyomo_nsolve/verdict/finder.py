@@ -16,7 +16,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, clipped, is_finite
 from pyomo_nsolve.tasks.task import Candidate, Task
 from pyomo_nsolve.verdict.callbacks import CallbackChecker
 from pyomo_nsolve.verdict.checker import THETA, Checker, Wish, Witness
-from pyomo_nsolve.verdict.polish import CANCELS, merit_of, polished
+from pyomo_nsolve.verdict.polish import CANCELS, UNSETTLED, merit_of, polished
 
 LINEAR = 1e-5
 """From this relative error on, the next steps need no new Jacobian."""
@@ -26,9 +26,6 @@ CARRIES, GAINS = 5, 0.1
 
 FAR = 1e-3
 """A point with a larger relative error is not near a witness, if its residual is large too."""
-
-UNSETTLED = 10.0
-"""A value that is no more than so many times its last change may be on its way to 0."""
 
 FAINT = 1e-18
 """Beside its terms, a value below this is the remains of a 0."""

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_nsolve.first_order.conditions import LEAST_SHIFT, SHIFT, Conditions, Correction
 from pyomo_nsolve.linalg.arrays import (
+    EPSILON,
     ROUNDING,
     Indices,
     Vector,
@@ -25,15 +26,21 @@ SPOILT = 1e-8
 DUST = 1e-13, 1e-8, 1e-4
 """Beside the largest value, those that are tried as 0, in turn."""
 
+UNSETTLED = 10.0
+"""A value that is no more than so many times its last change may be on its way to 0."""
+
 CANCELS = 1e-6
 """Only 0 itself is near 0, so a value that a step cancels to this share is taken to vanish."""
+
+NOISE = 1e-14
+"""Relative errors below this do not count, or many rows' rounding would hide a few rows' errors."""
 
 STEPS, PATIENCE, PIVOTS = 30, 3, 8
 
 
 def merit_of(at: Conditions) -> float:
     """Roots, so that a few rows that are far off do not hide the progress of the others."""
-    return float(np.sqrt(np.minimum(at.row_errors, 1e3)).sum())
+    return float(np.sqrt(np.clip(at.row_errors - NOISE, 0.0, 1e3)).sum())
 
 
 def groups(at: Conditions, rows: Indices, columns: Indices) -> tuple[int, Indices]:
@@ -124,6 +131,10 @@ def _targets(at: Conditions, step: Vector, before: Vector | None) -> Iterator[Ve
         yield np.where(vanishes, 0.0, limit)
         if vanishes.any():
             yield limit
+    # Dust is measured by itself, so the shift would hide its rows from the next step.
+    tiny = np.clip(UNSETTLED * np.abs(step), EPSILON * largest(size), DUST[0] * largest(size))
+    if plain[is_dust := np.abs(plain) <= tiny].any():
+        yield plain * ~is_dust
     yield plain
     if (cancels & (target != 0)).any():
         yield target

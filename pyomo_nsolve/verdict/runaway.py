@@ -152,8 +152,6 @@ def _hide_a_force(
     """Whether multipliers that cancel are what makes a term of the Lagrangian's gradient faint."""
     at, witness = found
     assert witness is not None
-    if not are_swollen(finder.task, witness):
-        return False
     least = checker(finder.candidate(at.x + step))
     children, outputs = checker.system.function.graph.children, checker.system.function.outputs
     owners = np.append(children, outputs)
@@ -165,7 +163,7 @@ def _slid(finder: Finder, found: Found, faint: Mask | None) -> Vector | Found | 
     """One step of the slide: the rates if the witness is lost, the next one, or None at the end."""
     (at, witness), checker = found, finder.checker
     assert witness is not None
-    for step in inward(finder, at, faint):
+    for step in inward(finder, at, faint, is_swollen=are_swollen(finder.task, witness)):
         ends, of_values = witness.signs != 0, step * (np.arange(len(step)) < at.values)
         if isinstance(checker, Checker):
             if not of_values.any():

@@ -28,6 +28,9 @@ from pyomo_nsolve.linalg.factors import SingularMatrix, Solve
 MARGIN = 1e-6
 """Curvature, or a force, counts if it exceeds this share of the terms of its row."""
 
+MANY = 1000
+"""From so many variables on, fewer directions are tried."""
+
 SHORTER = 1e-4, 1e-7, 1e-11, 1e-16
 LONGER = 0.1, 0.5, 0.9, 0.99, 0.9999, 10.0, 1e3, 1e6, 1e10
 """Relative lengths of a step, tried after 1e-2. The longer ones, while the objective is level."""
@@ -88,7 +91,7 @@ def better_neighbour(
             return found
         if not is_blind and is_strict_minimum(at, firm, is_quadratic):
             return None
-        for size in sizes:
+        for size in sizes[-1:] if n >= MANY else sizes:
             if (found := _Search(at, firm, size).better()) is not None:
                 return found
     return None
@@ -134,7 +137,7 @@ class _Search:
         at, n, size, inward = self._at, len(self._x), self._size, self._inward
         generator, zeros = np.random.default_rng(0), np.zeros(self._program.m)
         solve, self._is_flat = self._factor(self._firm)
-        for count in range(8 if n < 1000 else 2):
+        for count in range(8 if n < MANY else 2):
             d = generator.normal(size=n) * size if count else np.where(self._x, -self._x, size)
             d = np.where(inward != 0, inward * np.abs(d), d)
             for _ in range(3 if self._is_flat else 20):  # Inverse iteration.
@@ -144,7 +147,7 @@ class _Search:
         # Where many bounds meet without force, a gain may need every variable to leave its own.
         if (loose := (inward != 0) & ~self._firm[:n]).any():
             solve = self._factor(self._firm | np.append(loose, zeros > 0))[0]
-            for count in range(4 if n < 1000 else 1):
+            for count in range(4 if n < MANY else 1):
                 share = generator.random(n) ** (4 * count) if count else 1.0
                 d = loose * inward * size * share / (1 if count else np.sqrt(loose.sum()))
                 yield d - solve(at.times(np.append(d, zeros)))[:n], solve, True
@@ -194,10 +197,14 @@ class _Search:
         if not largest((trial - x) / self._size) > 0.1 * largest(step / self._size):
             return trial, -np.inf
         allowed = 1e-10 * (self._terms.c + absolute(self._at.a) @ np.abs(trial - x))
-        before = np.inf
+        before, last = np.inf, np.nan
         for rounds_left in range(4, -1, -1):
             found = program.values(trial)
             drift = finite_or_zero(c - found.c) * self._firm[n:]
+            rise = found.f - f + inner(self._y, drift)  # Of the Lagrangian.
+            if rise > 10 * abs(rise - last) + 100 * ROUNDING * self._terms.f:
+                return trial, -rise  # No further correction will make it a gain.
+            last = rise
             if not (rounds_left and 1 < (left := largest(ratio(drift, allowed))) <= 0.5 * before):
                 break
             before = left

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from pyomo_nsolve.expressions.graph import SUM
+from pyomo_nsolve.expressions.graph import LINEAR, SUM
 from pyomo_nsolve.first_order.conditions import SHIFT, Conditions
 from pyomo_nsolve.linalg.arrays import Mask, Vector, finite_or_zero, is_finite, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
+from pyomo_nsolve.transforms.kinks import nodes_with
 from pyomo_nsolve.verdict.checker import THETA, Checker
 from pyomo_nsolve.verdict.faint import HIDDEN
 from pyomo_nsolve.verdict.finder import Finder
@@ -39,38 +42,56 @@ def slider(at: Conditions, shift: float = SHIFT) -> Callable[[Vector], Vector]:
     return slide
 
 
-def _faint_variables(finder: Finder, count: int, faint: Mask | None) -> Mask:
-    """Those that are faint terms of a sum."""
-    is_faint = np.zeros(count, bool)
+def _faint_variables(finder: Finder, count: int, faint: Mask | None) -> tuple[Mask, Mask]:
+    """Those that are faint terms of a sum; and of these, the ones that nothing could blow up.
+
+    They enter no operator but a square, and the sums in which they count lead to none.
+    """
+    is_faint, is_tame = np.zeros((2, count), bool)
     if isinstance(finder.checker, Checker) and faint is not None:
         function = finder.checker.system.function
-        graph, used = function.graph, np.zeros(function.graph.size, bool)
-        in_sums = faint[: len(graph.children)] & (graph.codes[graph.parents] == SUM)
-        used[graph.children[in_sums]] = True
+        graph, is_mild = function.graph, function.node_degree <= LINEAR
+        is_mild[graph.codes == SUM] = True
+        in_sums, faint = (graph.codes == SUM)[graph.parents], faint[: len(graph.children)]
+        links = in_sums & ~faint & function.live
+        ends = graph.parents[links], graph.children[links]
+        joined = coo_array((np.ones(len(ends[0])), ends), (graph.size, graph.size))
+        group, is_wild = connected_components(joined, directed=False)[1], ~is_mild
+        is_mild[nodes_with(graph, "square")] = True
+        is_wild[graph.children[~is_mild[graph.parents]]] = True
+        used = np.bincount(graph.children[in_sums & faint], minlength=graph.size) > 0
+        tame = used & (np.bincount(group, is_wild)[group] == 0)
         is_faint[finder.places(count, used[function.variables])] = True
-    return is_faint
+        is_tame[finder.places(count, tame[function.variables])] = True
+    return is_faint, is_tame
 
 
 def inward(
-    finder: Finder, at: Conditions, faint: Mask | None = None, shift: float = SHIFT
+    finder: Finder,
+    at: Conditions,
+    faint: Mask | None = None,
+    shift: float = SHIFT,
+    is_swollen: bool = True,
 ) -> Iterator[Vector]:
-    """Of the values that weigh in no row, of the other values, and then of any multipliers.
+    """Of the values that weigh in no row, of the other values, and of swollen multipliers.
 
     A variable that is itself a faint term moves only if the others make it.
     """
     is_value, counts = np.arange(len(at.x)) < at.values, weighs(at)
     if ((is_idle := at.free & (at.x != 0) & ~counts) & is_value).any():
         yield -at.x * (is_idle & is_value)
-    is_faint = _faint_variables(finder, len(at.x), faint)
+    is_faint, is_tame = _faint_variables(finder, len(at.x), faint)
     if not (leads := at.free & counts & ~is_faint).any():
         return
     slack = finder.checker.opaque
-    held = at.with_active_set(at.x, at.free & ~is_idle)
+    held = at.with_active_set(at.x, at.free & ~is_idle & ~is_tame)
     slide = slider(held, max(shift, 1e2 * slack) if slack > THETA else shift)
     step = slide(-1.0 * (leads & is_value))
     if largest(finite_or_zero(step / at.x)[leads & is_value]) > MOVES:
         yield step / largest(finite_or_zero(step / at.x)[is_value])
-    if (leads & ~is_value).any() and (step := slide(-1.0 * (leads & ~is_value)))[~is_value].any():
+    if not (is_swollen and (leads & ~is_value).any()):
+        return
+    if (step := slide(-1.0 * (leads & ~is_value)))[~is_value].any():
         rates = finite_or_zero(step / at.x)
         if (fastest := -rates[leads & is_value].min(initial=0.0)) > MOVES:
             yield step / fastest
