@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_nsolve.explain import economies
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.unpaired import two_conditions
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import CONSTANT
-from pyomo_nsolve.linalg.arrays import Indices, ranges, row_counts
-from pyomo_nsolve.model.assessment import Assessment
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, ranges, row_counts
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.task import Kind
@@ -19,13 +20,14 @@ from pyomo_nsolve.verdict import uniqueness
 def notes(case: Case, searches: bool) -> Iterator[str]:
     """The search for a second solution costs a factorisation."""
     task = case.task
+    yield from economies.remarks(task)
     if not isinstance(task, McpTask):
         is_curved = task.kind is Kind.PROGRAM and not task.is_linear
         yield from _undetermined(case) if searches and is_curved else ()
         return
     if (task.formulation.rows.slack != NONE).any():
         yield from _misplaced_condition(case)
-    model, degenerate = task.system.model, _degenerate(task, case.best)
+    model, degenerate = task.system.model, _degenerate(case)
     if searches and not len(task.formulation.undetermined):
         is_scale, j = _moving(case, len(degenerate) > 0)
         if is_scale:
@@ -69,13 +71,15 @@ def _misplaced_condition(case: Case) -> Iterator[str]:
         yield f"{two_conditions(case, int(twice[0]))} None is written for {names}."
 
 
-def _degenerate(task: McpTask, point: Assessment) -> Indices:
-    system, s, tolerance = task.system, task.system.model.statements, task.tolerance
+def _degenerate(case: Case) -> Indices:
+    system, s, tolerance, point = case.system, case.model.statements, case.task.tolerance, case.best
     slack = np.minimum(point.body - s.lower, s.upper - point.body)
-    k = np.flatnonzero(np.maximum(slack, np.abs(point.force)) <= tolerance)
-    k = k[s.force[k] != NONE]
+    k = np.flatnonzero((slack <= tolerance) & (s.force != NONE))
     if not len(k):
         return k
+    # An economy's functions are in the units of its table.
+    is_written, terms = economies.written(system.model)[k], system.terms(case.verdict.at.x)
+    k = k[np.abs(point.force[k]) <= tolerance * np.where(is_written, terms[system.force_row[k]], 1)]
     return k[(s.lower[k] < s.upper[k]) & (system.function.degree[k] > CONSTANT)]
 
 
@@ -83,7 +87,9 @@ def _falling(task: McpTask, case: Case) -> Indices:
     """A reversed sign often leaves a model solvable, with the variable stuck at its bound."""
     pairs, system, point = task.pairs, task.system, case.best
     k = np.flatnonzero((pairs.column != NONE) & (np.abs(point.force) > task.tolerance))
-    k = k[pairs.body_row[k] == k]
+    s = system.model.statements
+    rests = np.minimum(point.body - s.lower, s.upper - point.body) <= task.tolerance
+    k = k[(pairs.body_row[k] == k) & rests[k] & ~economies.written(system.model)[k]]
     if not len(k):
         return k
     jacobian, rows = system.jacobian(case.verdict.at.x), pairs.force_row[k]
@@ -98,7 +104,18 @@ def _moving(case: Case, is_degenerate: bool) -> tuple[bool, Indices]:
     """Whether the solution has a free scale, and the variables that differ in another solution."""
     task, at, free = case.task, case.conditions, case.system.free
     for v in uniqueness.directions(at, is_degenerate):
-        for is_scale, search in (True, uniqueness.scaled_together), (False, uniqueness.moved_along):
+        for is_scale, search in (True, uniqueness.scaled_together), (False, _moved_along):
             if (moved := search(at, v)) is not None and len(j := task.columns_among(moved)):
                 return is_scale, free[j]
     return False, free[:0]
+
+
+def _moved_along(at: Conditions, v: Vector) -> Mask | None:
+    """A continuum may be curved. Newton's steps then lead back onto it."""
+    if (moved := uniqueness.moved_along(at, v)) is not None:
+        return moved
+    other = at.at(np.clip(at.x + 1e-2 * v, *at.box))
+    for _ in range(3):
+        other = at.at(np.clip(other.x + np.nan_to_num(other.correction.step), *at.box))
+    is_far = (np.abs(other.x - at.x) > 1e-3 * at.size).any()
+    return uniqueness.moved_along(at, 1e2 * (other.x - at.x)) if is_far else None

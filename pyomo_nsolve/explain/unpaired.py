@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_nsolve.explain.case import Case
+from pyomo_nsolve.explain.economies import declared
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.linalg.arrays import Indices
 from pyomo_nsolve.model.model import NONE, Inactive
@@ -18,6 +19,10 @@ def undetermined(task: ModelTask) -> str:
     case, structure = Case(task), Structure(task.system)
     system, model, surplus = task.system, task.system.model, task.surplus
     rivals = _rivals(case, structure)
+    if len(own := rivals[~declared(model)[rivals]]) >= len(task.undetermined):
+        # nsolve has written the others' conditions. A closure's variables are mostly scalars.
+        sizes = np.bincount(case.variables.of)[case.variables.of[own]]
+        rivals = own[np.argsort(sizes > 1, kind="stable")] if model.statements.accounts else own
     missing = rivals[: len(task.undetermined)]
     lines = []
     bounded = model.statements.source.bounded_equations()[0]
@@ -43,13 +48,15 @@ def undetermined(task: ModelTask) -> str:
         )
     if len(twice := np.flatnonzero(case.conditions_on > 1)):
         lines.append(two_conditions(case, int(twice[0])))
+    elif model.statements.accounts is not None:
+        lines.append("Walras's law spares one market, so that cannot determine it.")
     elif len(surplus) and len(lines) == 1:
         lines.append(f"No variable is left for {listed(surplus, model.statements.name)}.")
         spare = np.flatnonzero(np.append(model.variables.fixed, False)[case.own])
         if len(spare := np.intersect1d(spare, surplus)) == len(surplus):
             lines.pop()  # The market of a numeraire is always left over.
     if len(others := rivals[len(missing) :]) and not off and not case.left_out[missing].all():
-        names = listed(others, system.model.variables.name, 3)
+        names = listed(others, system.model.variables.name, 6 if model.statements.accounts else 3)
         lines.append(f"The gap could instead be at a variable of the same equations: {names}.")
     return "\n".join(lines)
 

@@ -17,6 +17,8 @@ from pyomo_nsolve.frontend.reading.components import Components
 from pyomo_nsolve.frontend.reading.data import number
 from pyomo_nsolve.frontend.reading.reader import Reading, read
 from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.model.markets import revived
+from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.signed_zeros import with_signed_zeros
 from pyomo_nsolve.model.system import Memory
 from pyomo_nsolve.options import Options
@@ -34,6 +36,7 @@ class Answer:
     reading: Reading | None
     has_point: bool
     """Whether there are values to load: a solution, or a best point that was asked for."""
+    model: Model | None = None
 
     @cached_property
     def primals(self) -> tuple[list[Any], list[float]]:
@@ -168,7 +171,12 @@ class Session:
         self.edited: Callable[[Components], Components] = lambda components: components
 
     def solve(
-        self, block: Any, options: Options, streams: Sequence[TextIO], will_load: bool = True
+        self,
+        block: Any,
+        options: Options,
+        streams: Sequence[TextIO],
+        will_load: bool = True,
+        explains: bool = True,
     ) -> Answer:
         """A caller that does not load the answer gets the point reached at a limit, too."""
         meter = Meter(options.time_limit, options.iteration_limit)
@@ -181,12 +189,14 @@ class Session:
         # A named method takes its own exact steps.
         memory.recycle(reading is previous and options.method == "auto")
         model = reading.model(block.name)
+        if options.iteration_limit:
+            model = revived(model)
         if model.objective is not None:
             model = replace(
                 model, duals=_exported_duals(block, reading, len(model.statements.body))
             )
-        outcome = pipeline.solve(model, options, meter, streams, memory)
+        outcome = pipeline.solve(model, options, meter, streams, memory, explains)
         self._reading, self._memory = reading, memory
-        answer = Answer(block, outcome, reading, outcome.solved)
+        answer = Answer(block, outcome, reading, outcome.solved, model)
         wanted = options.load_best_point or (answer.is_at_limit and not will_load)
         return replace(answer, has_point=True) if wanted and outcome.values is not None else answer
