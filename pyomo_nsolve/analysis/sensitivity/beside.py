@@ -25,8 +25,20 @@ BESIDE = 1e-5
 """The step moves the parameter, the functions and the bounds by at most this share of each."""
 
 
+CLOSELY = 1e-3 * BESIDE
+"""The tolerance there, so that a row which the step leaves slack does not count as tight."""
+
+
 def is_mpec(model: Model) -> bool:
     return model.objective is not None and bool(model.statements.is_condition.any())
+
+
+def _may_optimise(model: Model) -> bool:
+    """Even if the data now make its objective 0, as they need not once they move."""
+    if model.objective is None or model.statements.is_condition.any():
+        return False
+    is_used = model.graph.below(np.array([model.objective.node]))
+    return bool(is_used[model.variables.nodes[~model.variables.fixed]].any())
 
 
 def local_model(
@@ -37,7 +49,7 @@ def local_model(
     own: int,
     is_sparse: bool = False,
 ) -> Local:
-    system = System(model, Meter())
+    system = System(model, Meter(), as_program=_may_optimise(model))
     if not system.has_objective:
         return Equilibrium(parametric, point, system, tolerance, is_sparse, own)
     return Optimum(parametric, point, system, tolerance, is_sparse)
@@ -46,7 +58,7 @@ def local_model(
 def _solved_at(
     written: Parametric, point: Vector, values: Vector, tolerance: float
 ) -> Parametric | None:
-    options = Options(tolerance=min(tolerance, 1e-3 * BESIDE), iteration_limit=200)
+    options = Options(tolerance=min(tolerance, CLOSELY), iteration_limit=200)
     meter = Meter(iteration_limit=options.iteration_limit)
     try:
         model = written.at(point, values)
@@ -84,7 +96,7 @@ def beside(
     moved = _solved_at(written, point, values[:n], local.tolerance)
     if moved is None or is_mpec(moved.model):
         return None
-    there = local_model(moved, point, moved.model, local.tolerance, own)
+    there = local_model(moved, point, moved.model, min(local.tolerance, CLOSELY), own)
     d = there.linearised().derivatives()[int(step < 0)]
     if np.isnan(d[:, k].sum()) or not there.is_solved:
         return None

@@ -88,8 +88,7 @@ class Linearised:
         self.jacobian, self.motion = self._scaled(jacobian, motion)
         self.motion = scaled(~self.is_held, self.motion)
         self.outside = Outside(*self._scaled(outside.matrix, outside.motion), outside.is_equation)
-        self._weights = size * (absolute(jacobian) @ (size * ~self.is_held))
-        """They undo the scaling of the rows against the columns."""
+        self._unscaled = jacobian, motion
         self._system = ShiftedSystem()
         self._pieces: dict[bytes, _Piece] = {}
 
@@ -103,7 +102,10 @@ class Linearised:
     @property
     def speeds(self) -> Vector:
         """For each parameter, the most by which a unit of it moves a function or a bound."""
-        motions = np.vstack([self.motion, self._bound_motion / self.size[:, None]])
+        jacobian, motion = self._unscaled
+        response = absolute(jacobian) @ self.size
+        rates = scaled(1 / np.where(response > 0, response, np.inf), motion)
+        motions = np.vstack([rates, self._bound_motion / self.size[:, None]])
         return np.nan_to_num(np.abs(motions), posinf=0.0).max(axis=0, initial=0.0)
 
     def _piece(self, resting: Mask, tight: Mask) -> "_Piece":
@@ -201,7 +203,9 @@ class Linearised:
         for k in range(len(weak)):
             q = columns[:, [k]].toarray()
             responses.append((q[weak] + rows @ first.solve(q, q[:0]))[:, 0])
-        return is_monotone(np.array(responses).T, self._weights[weak])
+        # These undo the scaling of the rows against the columns.
+        weights = self.size * (absolute(self._unscaled[0]) @ (self.size * ~self.is_held))
+        return is_monotone(np.array(responses).T, weights[weak])
 
     def _motion_from(self, resting: Mask, start: Vector) -> list[Vector]:
         """The one that pivots find from this piece, near to the start; or none."""

@@ -88,6 +88,15 @@ class Relaxations:
             noise += ACCURACY * (self._hessian.diagonal() > 0) * np.maximum(terms, 1.0)
         return Relaxed(Status.SOLVED, x, y, duality_gap(gradient, noise, self._a, box, x, y))
 
+    def _quadratic(self, box: Box, centre: Vector, y: Vector | None) -> Relaxed | None:
+        level, kkt = np.append(centre, self._a @ centre), self._mpec.program.kkt
+        g, (lower, upper) = self._gradient(centre)[0], np.array(box) - level
+        problem = Quadratic(self._hessian, g, self._a, lower, upper, self._meter, kkt)
+        if (point := problem.solve(y)) is None:
+            return None
+        step, y = problem.program.split(point)
+        return self._bounded(box, centre + step, y)
+
     def _clash(self, box: Box, ray: Vector) -> Mask | None:
         if is_farkas(self._a, box, ray, self._terms, 0.0):
             return ray != 0
@@ -108,12 +117,12 @@ class Relaxations:
             status, *refined, _ = solve_lp(self._g, self._a, *box, self._meter)
             x, duals = refined if status is Status.SOLVED else (x, duals)
         elif status is Status.SOLVED:
-            kkt = self._mpec.program.kkt
-            problem = Quadratic(self._hessian, self._g, self._a, *box, self._meter, kkt)
-            if (point := problem.solve(y)) is not None:
-                x, duals = problem.program.split(point)
-            else:
-                status = Status.UNBOUNDED if self._has_ray(*box) else Status.UNKNOWN
+            found = self._quadratic(box, 0 * x, y)
+            if found is None or found.doubt:  # Far from the origin, steps are lost in rounding.
+                found = self._quadratic(box, x if found is None else found.x, None) or found
+            if found is not None:
+                return found
+            status = Status.UNBOUNDED if self._has_ray(*box) else Status.UNKNOWN
         if status is Status.SOLVED:
             return self._bounded(box, x, duals)
         return Relaxed(status if status is Status.UNBOUNDED else Status.UNKNOWN, x, duals)

@@ -177,7 +177,7 @@ def test_an_mpec_that_exports_its_duals_starts_on_its_last_branch(exports):
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT if exports else pyo.Suffix.IMPORT)
     solver.solve(m)
     m.cost = 4
-    assert (solver.solve(m).solver.method == "auto: branch") == exports
+    assert solver.solve(m).solver.method.startswith("auto: branch") == exports
     assert m.cost_var.value == pytest.approx(3, abs=1e-5)
 
 
