@@ -21,6 +21,9 @@ from pyomo_nsolve.verdict.evidence import Better, Farkas, Ray, Runaway, Solved, 
 
 _FAULTS = Stop.REJECTED, Stop.UNBOUNDED, Stop.LOCALLY_INFEASIBLE
 
+NEARLY = 1e-5
+"""Of a row's terms, or of those that are usual in its family."""
+
 
 class Case:
     def __init__(self, task: ModelTask, ending: Ending | None = None) -> None:
@@ -69,7 +72,8 @@ class Case:
 
     @property
     def is_global(self) -> bool:
-        return self.ending is not None and self.ending.telling.is_global
+        is_solved = self.ending is not None and isinstance(self.evidence, Solved)
+        return is_solved and self.ending.telling.is_global  # type: ignore[union-attr]
 
     @property
     def bound(self) -> float | None:
@@ -101,6 +105,18 @@ class Case:
     def is_at_fault(self) -> bool:
         """Whether the failure itself points to the model, and not only to the search."""
         return self.is_proven or self.stop in _FAULTS
+
+    @cached_property
+    def is_nearly_solved(self) -> bool:
+        """Whether every row nearly holds at the best point, as none would with a wrong sign."""
+        if self.ending is None or self.is_proven or len(self.running) or self.dissatisfied:
+            return False
+        system, family, s = self.system, self.rows.of, self.model.statements
+        rows = np.where(s.is_condition, system.force_row, np.arange(system.count))
+        terms = system.terms(self.verdict.at.x)[rows]
+        usual = (np.bincount(family, terms) / np.bincount(family))[family]
+        is_near = self.best.excess <= NEARLY * np.maximum(terms, usual)
+        return bool(is_near.all()) and not self.verdict.is_feasible and not self.best.outside.any()
 
     @cached_property
     def rows(self) -> Families:

@@ -18,7 +18,7 @@ from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.task import Kind
 from pyomo_nsolve.transforms.numeraire import is_homogeneous, vanishing_prices
-from pyomo_nsolve.verdict.evidence import Solved
+from pyomo_nsolve.verdict.evidence import Farkas, Ray, Solved
 
 WORST = 5
 
@@ -107,7 +107,7 @@ def _verdict(case: Case, methods: str, has_cause: bool) -> tuple[str, list[str],
         seen = [f"The best point found is feasible, with objective {case.best.objective:.10g}."]
     if case.bound is not None and np.isfinite(case.bound):
         seen.append(f"No point has a better objective than {case.bound:.10g}.")
-    if task.kind is Kind.MPEC and stop is Stop.INFEASIBLE:
+    if task.kind is Kind.MPEC and isinstance(case.evidence, Farkas):
         return "The model has no solution: no branch of its conditions has a point.", [], []
     if stop is Stop.LOCALLY_INFEASIBLE:
         return (
@@ -144,7 +144,7 @@ def _runaway(case: Case, has_cause: bool) -> tuple[str, list[str], list[str]]:
             f"Var {names} ran away, to {point.values[j]:.3g}, with the objective at "
             f"{point.objective:.3g}."
         )
-        if case.stop is Stop.UNBOUNDED:
+        if isinstance(case.evidence, Ray):
             verdict = "The model is unbounded"
             seen = f"Var {names} can run away, and the objective improves without end."
         if has_cause:

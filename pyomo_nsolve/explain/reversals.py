@@ -16,6 +16,7 @@ from pyomo_nsolve.linalg.arrays import Indices
 from pyomo_nsolve.model.model import NONE, Model
 from pyomo_nsolve.model.structure import nodes_under, statements_with, variable_at, variables_in
 from pyomo_nsolve.problems.meter import Stop
+from pyomo_nsolve.verdict.evidence import Ray
 
 TERMS = 60
 """The most terms that are negated in turn."""
@@ -23,7 +24,7 @@ TERMS = 60
 
 def reversed_objective(case: Case) -> Iterator[Cause]:
     objective = case.model.objective
-    if objective is not None and case.stop is Stop.UNBOUNDED:
+    if objective is not None and isinstance(case.evidence, Ray):
         now, other = ("minimised", "maximised")[:: objective.sense]
         text = f"Objective '{objective.name}' is {now}. Check its sense, or add the missing bound."
         repair = partial(repairs.sense_reversed, case.model)
@@ -112,13 +113,17 @@ class _Reversals:
 
 
 def reversed_rows(case: Case) -> Iterator[Cause]:
-    if case.signs is not None and case.system.count:
-        yield from _Reversals(case, case.signs)
+    """Any row can be turned round to end a search that failed, so that alone is no evidence."""
+    if case.signs is None or not case.system.count or case.is_nearly_solved:
+        return
+    may_be_unlucky = case.stop is Stop.LOCALLY_INFEASIBLE and not case.task.is_convex
+    causes = _Reversals(case, case.signs)
+    yield from (cause for cause in causes if not (may_be_unlucky and cause.is_circumstantial))
 
 
 def reversed_terms(case: Case) -> Iterator[Cause]:
     """A kind of variable whose sign, in one row, is not the one that it has in the row's peers."""
-    if (signs := case.signs) is None:
+    if (signs := case.signs) is None or case.is_nearly_solved:
         return
     model, terms, family = case.model, signs.terms, case.variables.of
     trouble = case.trouble[terms.statement]
@@ -148,7 +153,7 @@ def leaking_accounts(case: Case) -> Iterator[Cause]:
     if not model.has_conditions or task.is_linear or s.accounts:  # Declared accounts obey it.
         return
     spare = task.surplus
-    if len(spare) != 1 or case.signs is None:
+    if len(spare) != 1 or case.signs is None or case.is_nearly_solved:
         return
     j, has_proof = case.own[spare[0]], case.is_proven
     if j != NONE and model.variables.value[j] != 1:

@@ -80,7 +80,7 @@ def _refuse_unsolved(local: Local) -> None:
         fault = f"Var {listed(wrong, variables.name)} must be within bounds"
     elif local.is_solved:
         return
-    elif found.holds(tolerance):
+    elif local.holds:
         if is_an_answer(local):  # It has no duals.
             return
         fault = "they are feasible, but not optimal"

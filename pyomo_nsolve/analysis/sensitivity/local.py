@@ -30,6 +30,7 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.model.assessment import Assessment
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
+from pyomo_nsolve.verdict.checker import THETA
 
 Entries = tuple[Indices, Indices, Vector]
 
@@ -161,6 +162,16 @@ class Local(ABC):
 
     @abstractmethod
     def duals(self) -> Vector: ...
+
+    @property
+    def holds(self) -> bool:
+        """To the tolerance, or as closely as a witness does in large units."""
+        system, found = self.system, self.found
+        if found.holds(self.tolerance):
+            return True
+        terms = system.terms(self.x)
+        size = terms[: system.count] + terms[system.force_row] * (system.force_row != NONE)
+        return bool((found.excess <= np.maximum(self.tolerance, 10 * THETA * size)).all())
 
     def _measure(self, motion: Motion | None = None) -> Vector:
         return sizes(self.jacobian, self.z, self.f, None if self.is_sparse else motion)

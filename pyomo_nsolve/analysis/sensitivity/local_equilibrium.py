@@ -67,7 +67,7 @@ class Equilibrium(Local):
         if np.isnan(system.model.variables.value[own:]).any():
             self._find_multipliers(own)
         self.found = assess(system, self.x)
-        self.is_solved = self.found.holds(tolerance)
+        self.is_solved = self.holds
 
     def _evaluate(self) -> None:
         system, rows, width = self.system, self._rows, self._width

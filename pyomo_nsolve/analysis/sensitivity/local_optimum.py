@@ -95,7 +95,7 @@ class Optimum(Local):
         )
         force = ratio(self.f[:n], response[:n] + absolute(transposed) @ np.abs(y))
         error = largest(np.maximum(force * ~at_bounds[0], -force * ~at_bounds[1]).clip(0))
-        self.is_solved = self.found.holds(tolerance) and error <= 10 * tolerance
+        self.is_solved = self.holds and error <= 10 * tolerance
         self.owner = np.full(len(self.z), NONE)
         self.owner[: len(system.free)] = system.count + system.free
         self.owner[n : n + system.count] = np.arange(system.count)

@@ -16,7 +16,9 @@ def remarks(found: Derivatives, own: int) -> tuple[list[str], list[str]]:
         cautions.append(_not_unique(found, own))
     elif not found.is_settled:
         notes.append("Too many conditions are degenerate to tell whether the solution is unique.")
-    causes = ["is at a kink of abs, max or min, or a step of Expr_if, ceil or floor"] * found.has_kink
+    causes = [
+        "is at a kink of abs, max or min, or a step of Expr_if, ceil or floor"
+    ] * found.has_kink
     if len(found.degenerate):
         causes.append(f"is degenerate in {listed(found.degenerate, found.name)}")
     state = f"The solution {' and '.join(causes) or 'is at a kink'}"
