@@ -33,6 +33,14 @@ DEEPEST = 20_000
 """Each level costs a call of NumPy in every evaluation."""
 
 
+def check_depth(levels: int) -> None:
+    if levels > DEEPEST:
+        raise ModelError(
+            f"An expression is nested more than {DEEPEST:,} operations deep. Give some of its "
+            "parts variables of their own, each defined by an equation."
+        )
+
+
 @dataclass(frozen=True)
 class SumGroup:
     nodes: Indices
@@ -91,11 +99,7 @@ class Graph:
         layers, layer = [], np.flatnonzero(inner & (waiting == 0))
         while len(layer):
             layers.append(layer)
-            if len(layers) > DEEPEST:
-                raise ModelError(
-                    f"An expression is nested more than {DEEPEST:,} operations deep. Give some of "
-                    "its parts variables of their own, each defined by an equation."
-                )
+            check_depth(len(layers))
             below = self.children[self.edges_of(layer)]
             below = below[inner[below]]
             np.subtract.at(waiting, below, 1)

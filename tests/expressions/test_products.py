@@ -56,3 +56,21 @@ def test_nesting_past_the_limit_is_refused(monkeypatch):
         expr = pyo.sin(expr)
     m.row = pyo.Constraint(expr=expr == 0.1)
     assert "nested more than 50 operations deep" in refusal(m)
+
+
+def test_a_deep_chain_is_refused_before_its_end_is_read(monkeypatch):
+    monkeypatch.setattr("pyomo_nsolve.expressions.graph.DEEPEST", 400)
+
+    def chain(steps, bottom):
+        m = pyo.ConcreteModel()
+        m.x, m.empty = pyo.Var(initialize=0.1), pyo.Expression()
+        expr = bottom(m)
+        for _ in range(steps):
+            expr = 0.5 * pyo.sin(expr) + 0.5 * m.x
+        m.row = pyo.Constraint(expr=expr == 0.1)
+        return m
+
+    assert "nested more than 400" in refusal(chain(400, lambda m: m.empty))
+    assert pyo.check_optimal_termination(
+        pyo.SolverFactory("nsolve").solve(chain(195, lambda m: m.x))
+    )

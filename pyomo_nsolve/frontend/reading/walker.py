@@ -21,7 +21,7 @@ from pyomo_nsolve.expressions.folding import (
     Listing,
     fold,
 )
-from pyomo_nsolve.expressions.graph import SUM, Graph
+from pyomo_nsolve.expressions.graph import SUM, Graph, check_depth
 from pyomo_nsolve.expressions.operators import OPERATORS
 from pyomo_nsolve.expressions.products import with_balanced_products
 from pyomo_nsolve.frontend.reading.arguments import READERS, Arguments, joined, reader_for
@@ -29,10 +29,13 @@ from pyomo_nsolve.frontend.reading.data import floats
 from pyomo_nsolve.frontend.reading.external import external_operator
 from pyomo_nsolve.frontend.reading.identities import Identities, addresses
 from pyomo_nsolve.frontend.reading.operations import name_of_class, operation
-from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 
 BATCH = 12_000
 """So many expressions, with those below them, stay in the processor's cache."""
+
+SHALLOW = 200
+"""Depth is counted only after so many batches, which few models reach."""
 
 _CODES = {name: code for code, name in enumerate(OPERATORS)} | {"sum": SUM, "negation": NEGATION}
 
@@ -43,6 +46,16 @@ _FUNCTION, _NAMED, _VARIABLE, _PARAMETER, _ONE_BY_ONE = range(len(READERS), len(
 class UnsupportedExpression(Exception):
     def __init__(self, reason: str) -> None:
         self.reason, self.node = reason, NOBODY
+
+
+def _deeper(depths: Indices, codes: Indices, is_function: Mask) -> Indices:
+    """Twice the levels that folding is sure to keep, plus 1 just inside a function.
+
+    It keeps a function, and a sum that is its argument. Too many are refused before all is read.
+    """
+    levels = depths // 2 + (is_function | ((depths % 2 == 1) & (codes == SUM)))
+    check_depth(int(levels.max()))
+    return 2 * levels + is_function
 
 
 def _nature(expr: Any) -> tuple[int, int]:
@@ -118,12 +131,13 @@ class Walker:
     def _listing(self, check_time: Callable[[], None]) -> Listing:
         size, identities = len(self._roots), Identities()
         identities.earliest(np.fromiter(self._known, np.intp, size), np.arange(size))
-        waiting, owners, listed = [(0, self._roots)], [np.full(size, NOBODY)], {}
+        waiting = [(0, self._roots, np.zeros(size, np.intp))]
+        owners, listed = [np.full(size, NOBODY)], {}
         while waiting:
-            start, items = waiting.pop()
+            start, items, depths = waiting.pop()
             if len(items) > BATCH:
                 cuts = reversed(range(0, len(items), BATCH))
-                waiting += ((start + k, items[k : k + BATCH]) for k in cuts)
+                waiting += ((start + k, items[k : k + BATCH], depths[k : k + BATCH]) for k in cuts)
                 continue
             check_time()
             objects, classes = np.fromiter(items, object, len(items)), self._classes_of(items)
@@ -135,7 +149,7 @@ class Walker:
             if start >= len(self._roots):
                 earliest[new] = found = identities.earliest(addresses(objects)[new], start + new)
                 new = new[found == start + new]
-            treatments, below = self._treatments[classes[new]], []
+            treatments, below, first = self._treatments[classes[new]], [], len(owners)
             for treatment in np.bincount(treatments).nonzero()[0].tolist():
                 which = new[treatments == treatment]
                 try:
@@ -148,7 +162,12 @@ class Walker:
                 below += arguments
                 owners.append((start + which).repeat(counts))
             if below:
-                waiting.append((size, below))
+                if len(listed) > SHALLOW:
+                    depths = _deeper(depths, codes, self._treatments[classes] == _FUNCTION)
+                    depths = depths[np.concatenate(owners[first:]) - start]
+                else:
+                    depths = np.zeros(len(below), np.intp)
+                waiting.append((size, below, depths))
                 size += len(below)
         codes, values, earliest = map(np.concatenate, zip(*map(listed.get, sorted(listed))))
         return Listing(len(self._roots), codes, values, earliest, np.concatenate(owners))
