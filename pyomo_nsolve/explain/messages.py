@@ -49,6 +49,11 @@ def success(case: Case, methods: str) -> str:
             f"{best.objective:.10g}{case.among_starts}. The model holds to {best.residual:.1e}"
         ) + (optimality if evidence.has_duals else _NO_DUALS)
     lines = [f"Solved {by}: the model holds to {best.residual:.1e}."]
+    if searched := evidence.searched:
+        names = listed(np.arange(len(searched)), lambda k: searched[k].name)
+        lines.append(f"Not shown to be convex, so only searched for a better reply: {names}.")
+    elif case.model.agents:
+        lines.append("Every agent's problem is convex, so its choice is proved to be a best reply.")
     if len(unused := without_budgets(task.system.model, task.unpaired_statements())):
         names = listed(unused, task.system.model.statements.name)
         lines.append(f"Paired with no variable, and found to hold: {names}.")

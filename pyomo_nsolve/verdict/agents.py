@@ -4,7 +4,10 @@ The model holds the agents' first-order conditions, and its Jacobian holds their
 factorisation of all these together clears most games. Otherwise each agent is examined alone.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,6 +30,7 @@ from pyomo_nsolve.linalg.arrays import (
 )
 from pyomo_nsolve.linalg.kkt import is_convex
 from pyomo_nsolve.model.model import NONE, Agent, Model, Statements
+from pyomo_nsolve.model.side_by_side import joined
 from pyomo_nsolve.model.structure import variable_at
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import Point
@@ -76,12 +80,12 @@ class _Together:
         column[system.free] = np.arange(len(system.free))
         column = column[variable_at(model, model.statements.body)]
 
-        def joined(parts: list[Indices]) -> tuple[Indices, Indices]:
-            k, owner = np.concatenate(parts), np.arange(len(parts)).repeat(list(map(len, parts)))
+        def free(parts: list[Indices]) -> tuple[Indices, Indices]:
+            k, owner = joined(parts)
             return k[column[k] != NONE], owner[column[k] != NONE]
 
-        self.choices, self.chooser = joined([agent.choices for agent in agents])
-        self.constraints, self.bound = joined([agent.constraints for agent in agents])
+        self.choices, self.chooser = free([agent.choices for agent in agents])
+        self.constraints, self.bound = free([agent.constraints for agent in agents])
         self._columns, self._multipliers = column[self.choices], column[self.constraints]
 
     def own_block(self, statements: Indices, owner: Indices, x: Vector) -> Matrix | None:
@@ -129,20 +133,21 @@ class _Together:
             else plus_diagonal(csr_array((block + block.T) / 2).sorted_indices(), 0.0)
         )
 
-    def in_doubt(self) -> Mask:
-        """For each agent, whether these tests leave its optimum unproven."""
+    def in_doubt(self) -> tuple[Mask, Mask]:
+        """For each agent, whether these tests leave open a better reply nearby, and far away."""
         system, s, x = self._system, self._system.model.statements, self._x
         count, degree = len(system.model.agents), system.function.degree
         doubts = np.bincount(self.chooser, minlength=count) > 0
         hessian, a = self._hessian(x), self.own_block(self.constraints, self.bound, x)
         if hessian is None or a is None or not doubts.any():
-            return doubts
+            return doubts, doubts.copy()
         is_curved = degree[system.force_row[self.choices]] > LINEAR
         is_curved |= (degree[system.lifted_rows] > LINEAR).any()
         is_quadratic = np.bincount(self.chooser, is_curved, count) == 0
         kept = 1.0 * is_quadratic[self.chooser]
         if is_quadratic.any() and is_convex(rescaled(hessian, kept, kept)):
             doubts &= ~is_quadratic
+        far = doubts.copy()
         if doubts.any():
             force = system.body_and_force(system.rows(x))[1]
             y, c, held = x[self._multipliers], force[self.constraints], ~doubts[self.chooser]
@@ -167,7 +172,7 @@ class _Together:
             firm = firm_constraints(at)
             firm[program.n :] &= doubts[self.bound]
             doubts &= not is_strict_minimum(at, firm)
-        return doubts
+        return doubts, far
 
     def _beside(self, hessian: Matrix, own: Vector) -> Matrix:
         """The Hessian at other choices, on the pattern that it has here."""
@@ -180,10 +185,18 @@ class _Together:
         return with_data(hessian, np.ravel(there[row_indices(hessian), hessian.indices]))
 
 
-def in_doubt(system: System, x: Vector, ties: Indices) -> list[Agent]:
+class Doubts(NamedTuple):
+    near: Sequence[Agent] = ()
     """Those whose curvature does not show an optimum, or who meet a kink or an infinite slope."""
+    far: Sequence[Agent] = ()
+    """Those who do not plainly have a convex quadratic program."""
+
+
+def in_doubt(system: System, x: Vector, ties: Indices) -> Doubts:
+    if not system.model.agents:
+        return Doubts()
     model, s = system.model, system.model.statements
-    doubts = _Together(system, x).in_doubt()
+    doubts, far = _Together(system, x).in_doubt()
     if len(ties) or not is_finite(system.jacobian(x).data):
         is_rough, jacobian = model.graph.above(ties), system.jacobian(x)
         steep = np.unique(row_indices(jacobian)[~np.isfinite(jacobian.data)])
@@ -193,7 +206,7 @@ def in_doubt(system: System, x: Vector, ties: Indices) -> list[Agent]:
         for k, agent in enumerate(model.agents):
             rows = s.force[np.append(agent.choices, agent.constraints)]
             doubts[k] |= is_rough[agent.objective.node] or is_rough[rows].any()
-    return [model.agents[k] for k in np.flatnonzero(doubts).tolist()]
+    return Doubts(*(list(compress(model.agents, mask)) for mask in (doubts, far | doubts)))
 
 
 def gains(own: ProgramTask, reply: Candidate) -> bool:

@@ -1,5 +1,6 @@
 """What the judge returns: a point, how it compares with others, and what it is shown to be."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ class Solved(NamedTuple):
     b_stationary: bool | None = None
     pieces: "tuple[ModelTask, Verdict] | None" = None
     """On a kink: the smooth pieces that meet there, whose marginals are the model's."""
+    searched: Sequence[Agent] = ()
+    """Those whose choice is not proved to be their best reply, though no better one was found."""
 
 
 class Violated(NamedTuple):

@@ -4,8 +4,12 @@ A point is solved if it has a witness, is not running away, and has no better po
 The judge is pure: it reads a frozen task, and returns what it found.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from pyomo_nsolve.model.model import Agent
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.classification import task_for
 from pyomo_nsolve.tasks.model_task import ModelTask
@@ -17,6 +21,7 @@ from pyomo_nsolve.verdict.branches import across_branches
 from pyomo_nsolve.verdict.checker import Witness
 from pyomo_nsolve.verdict.evidence import Better, Solved, Verdict, Violated, measured
 from pyomo_nsolve.verdict.finder import FAR
+from pyomo_nsolve.verdict.replies import FEW, far_reply, together, unproven
 from pyomo_nsolve.verdict.second_order import better_neighbour, firm_constraints, is_strict_minimum
 from pyomo_nsolve.verdict.ties import Pieces, Ties
 from pyomo_nsolve.verdict.witnessed import feasible, witnessed
@@ -45,7 +50,8 @@ def judge(task: Task, at: Candidate, searches: bool = True) -> Verdict:
 
 def _is_plain(task: ModelTask, verdict: Verdict, witness: Witness, ties: Ties) -> bool:
     """Whether curvature alone shows an optimum, for the objective and for every agent."""
-    if task.system.model.agents and agents.in_doubt(task.system, verdict.at.x, ties.nodes):
+    near, far = agents.in_doubt(task.system, verdict.at.x, ties.nodes)
+    if near or unproven(task, verdict.at, far):
         return False
     if not isinstance(task, ProgramTask) or task.is_convex:
         return True
@@ -69,13 +75,22 @@ def _second_order(
         x = better_neighbour(conditions, task.is_quadratic, witness.is_blind, ties.crossings())
         if x is not None:
             return Better(at._replace(x=x, branch=None), b_stationary=found.b_stationary)
-    return _better_reply(task, at, ties) or found
+    near, far = agents.in_doubt(task.system, at.x, ties.nodes)
+    if (better := _near_reply(task, at, near)) is not None:
+        return better
+    if not (searched := unproven(task, at, far)):
+        return found
+    return far_reply(task, at, searched) or found._replace(searched=searched)
 
 
-def _better_reply(task: ModelTask, at: Candidate, ties: Ties) -> Better | None:
-    """Of the first agent whose own program, judged alone, is not solved at this point."""
+def _near_reply(task: ModelTask, at: Candidate, doubted: Sequence[Agent]) -> Better | None:
+    """Of the first agent whose own program is not solved here. Many are first judged together."""
     system = task.system
-    for agent in agents.in_doubt(system, at.x, ties.nodes) if system.model.agents else ():
+    if len(doubted) > FEW and (joint := together(task, at, doubted)[1]).is_defined:
+        verdict = judge(joint, joint.origin)
+        if verdict.is_solved and np.allclose(verdict.at.x, joint.start, task.tolerance, 0):
+            return None
+    for agent in doubted:
         task.meter.check_time()
         model = agents.own_program(system.model, agent, system.all_variables(at.x))
         own = ProgramTask(System(model, task.meter, as_program=True), task.tolerance)

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pyomo_nsolve.expressions.graph import LINEAR, SUM
-from pyomo_nsolve.first_order.conditions import SHIFT, Conditions
+from pyomo_nsolve.first_order.conditions import NO_TERMS, SHIFT, Conditions
 from pyomo_nsolve.linalg.arrays import Mask, Vector, finite_or_zero, is_finite, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.transforms.kinks import nodes_with
@@ -78,7 +78,7 @@ def inward(
     A variable that is itself a faint term moves only if the others make it.
     """
     is_value, counts = np.arange(len(at.x)) < at.values, weighs(at)
-    if ((is_idle := at.free & (at.x != 0) & ~counts) & is_value).any():
+    if ((is_idle := at.free & (np.abs(at.x) > NO_TERMS**0.9) & ~counts) & is_value).any():
         yield -at.x * (is_idle & is_value)
     is_faint, is_tame = _faint_variables(finder, len(at.x), faint)
     if not (leads := at.free & counts & ~is_faint).any():
