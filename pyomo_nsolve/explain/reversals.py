@@ -153,7 +153,7 @@ def leaking_accounts(case: Case) -> Iterator[Cause]:
     if not model.has_conditions or task.is_linear or s.accounts:  # Declared accounts obey it.
         return
     spare = task.surplus
-    if len(spare) != 1 or case.signs is None or case.is_nearly_solved:
+    if len(spare) != 1 or case.signs is None:
         return
     j, has_proof = case.own[spare[0]], case.is_proven
     if j != NONE and model.variables.value[j] != 1:

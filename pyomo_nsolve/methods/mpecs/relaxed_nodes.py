@@ -10,7 +10,7 @@ from pyomo_nsolve.linalg.highs import Status
 from pyomo_nsolve.problems.mpec import MPEC
 from pyomo_nsolve.subproblems.duality import DUST, Box, duality_gap, farkas_weights, is_farkas
 from pyomo_nsolve.subproblems.linear_program import solve_lp
-from pyomo_nsolve.subproblems.quadratic import ACCURACY, Quadratic
+from pyomo_nsolve.subproblems.quadratic import Quadratic
 from pyomo_nsolve.subproblems.warm_lp import WarmProgram
 
 OPEN, FIRST_IS_ZERO, SECOND_IS_ZERO = range(3)
@@ -83,9 +83,10 @@ class Relaxations:
 
     def _bounded(self, box: Box, x: Vector, y: Vector) -> Relaxed:
         gradient, terms = self._gradient(x)
-        noise = DUST * terms
-        if not self._is_linear:  # Along a curved variable, an error costs only its square.
-            noise += ACCURACY * (self._hessian.diagonal() > 0) * np.maximum(terms, 1.0)
+        bends = self._hessian.diagonal()
+        # Along a curved variable, an error in the slope costs only its square.
+        size = inner(np.abs(x), terms) + (self._g[bends > 0] ** 2 / bends[bends > 0]).sum()
+        noise = DUST * terms + GAP * np.sqrt(bends * size)
         return Relaxed(Status.SOLVED, x, y, duality_gap(gradient, noise, self._a, box, x, y))
 
     def _quadratic(self, box: Box, centre: Vector, y: Vector | None) -> Relaxed | None:
@@ -96,6 +97,16 @@ class Relaxations:
             return None
         step, y = problem.program.split(point)
         return self._bounded(box, centre + step, y)
+
+    def _at_vertex(self, box: Box, near: Relaxed) -> Relaxed:
+        """An interior method leaves the variables without curvature just short of their bounds."""
+        (lower, upper), curved = np.array(box), np.flatnonzero(self._hessian.diagonal())
+        lower[curved] = upper[curved] = near.x[curved]
+        status, x, y, _ = solve_lp(self._gradient(near.x)[0], self._a, lower, upper, self._meter)
+        if status is not Status.SOLVED:
+            return near
+        found = near, self._bounded(box, x, y), self._quadratic(box, x, y) or near
+        return min(found, key=lambda one: one.doubt)
 
     def _clash(self, box: Box, ray: Vector) -> Mask | None:
         if is_farkas(self._a, box, ray, self._terms, 0.0):
@@ -121,7 +132,7 @@ class Relaxations:
             if found is None or found.doubt:  # Far from the origin, steps are lost in rounding.
                 found = self._quadratic(box, x if found is None else found.x, None) or found
             if found is not None:
-                return found
+                return self._at_vertex(box, found) if found.doubt else found
             status = Status.UNBOUNDED if self._has_ray(*box) else Status.UNKNOWN
         if status is Status.SOLVED:
             return self._bounded(box, x, duals)
