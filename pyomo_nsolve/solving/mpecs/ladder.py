@@ -122,8 +122,8 @@ def _tree(search: Search) -> Iterator[Attempt]:
     return by_tree(search, search.task.opening[0], NODES if search.task.is_linear else NODES // 5)
 
 
-def _may_be_empty(search: Search) -> bool:
-    return _is_modest(search) and not search.best.is_feasible and objection(search.task) is None
+def _is_linear(search: Search) -> bool:
+    return _is_modest(search) and objection(search.task) is None
 
 
 def _was_warm(search: Search) -> bool:
@@ -135,15 +135,15 @@ MPECS = (
     Rung("warm_start", _warm_start, lambda s: _is_first(s) and s.task.is_warm),
     Rung("penalty", by("penalty", is_hasty=True)),
     Rung("certificate", certificate, lambda s: _is_first(s) and not s.best.is_feasible),
-    Rung("branch_and_bound", _tree, lambda s: _may_be_empty(s) and _suits_tree(s)),
     Rung("relaxations", by("relaxations"), _is_first),
     Rung("feasible_start", _from_feasible_point),
+    Rung("branch_and_bound", _tree, lambda s: not s.best.is_feasible and _suits_tree(s)),
     Rung("ray", _ray, lambda s: _is_first(s) and s.best.is_feasible),
     Rung("sqp", by("sqp"), _is_modest),
     Rung("loose_scholtes", by("scholtes", 100.0), _is_modest),
     Rung("tight_penalty", by("penalty", RESTART_MU), _is_modest),
     Rung("start", _from_start, _start_is_better),
-    Rung("branch_and_bound", lambda s: by_tree(s, s.task.first, 10 * NODES), _may_be_empty),
+    Rung("branch_and_bound", lambda s: by_tree(s, s.task.first, 10 * NODES), _is_linear),
     Rung("start", _from_start, _start_is_better, improves=True),
     Rung("low_price", by("penalty", is_hasty=True, discount=1e-4), _has_not_moved, improves=True),
     Rung("low_price", by("penalty", is_hasty=True, discount=3e-3), _has_not_moved, improves=True),
