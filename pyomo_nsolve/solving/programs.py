@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pyomo_nsolve.methods.driver import Method, Steps
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
 from pyomo_nsolve.methods.programs.direct import LINEAR, QUADRATIC
@@ -71,6 +73,15 @@ def _restarts(search: Search) -> Iterator[Trial]:
         yield on_program(
             (BRIEF_BARRIER, BRIEF_SQP)[number % 2], *_at(search, start), escapes=ESCAPES
         )
+
+
+def _inwards(search: Search) -> Iterator[Trial]:
+    """Far out, a row that fades has no slope left to hold a method back."""
+    task = search.task
+    for share in 1e-1, 1e-2, 1e-3:
+        start = Candidate(np.clip(share * task.start, *task.box))
+        if task.suspects(start.x) is None:
+            yield on_program(BRIEF_BARRIER, *task.rescaled(start), escapes=ESCAPES)
 
 
 def _ray(search: Search) -> Iterator[Attempt]:
@@ -181,6 +192,7 @@ PROGRAMS = (
     Rung("sqp_from_start", by(replace(SQP, iterations=300), given), _is_modest),
     Rung("without_duals", without_duals, _is_stuck),
     Rung("feasibility", _feasibility, lambda s: s.met(Stop.RUNAWAY) and not s.best.is_feasible),
+    Rung("inwards", _inwards, lambda s: s.met(Stop.RUNAWAY) and _is_modest(s)),
     Rung("restarts", _restarts, _is_modest),
     Rung("ray", _ray, _is_general),
 )
