@@ -69,7 +69,9 @@ def household(c: Case, is_due: bool) -> Finding:
     x, y, a = c.var(0.01, low=0), c.var(0.9, low=0), c.random.uniform(2, 3)
     c.row(None, x + y, 1)
     concave = a * log(x + 1) + (y + 1) ** 0.5 - 1 / (x + y + 1) - x**2 + 2 * x * y - y**2
-    c.optimise(maximize, utility := concave if is_due else exp(a * x) + exp(y) + 9 * y**4 + 9 * x**4)
+    c.optimise(
+        maximize, utility := concave if is_due else exp(a * x) + exp(y) + 9 * y**4 + 9 * x**4
+    )
     message = _solve(c)
     is_best = is_due or pyo.value(utility) > math.exp(a) + 10 - 1e-4
     return _claimed(GLOBAL in message, is_best, is_due, message)
@@ -178,7 +180,7 @@ def idle_activities(c: Case, is_due: bool) -> Finding:
 
 
 def entry_cost(c: Case, is_due: bool) -> Finding:
-    """Firms start at 0, where a steep cost of entry makes small outputs lose, but not large ones."""
+    """Firms start at 0. A steep cost of entry makes small outputs lose, but not large ones."""
     a, fee = c.random.uniform(8, 12), (not is_due) * c.random.uniform(3, 5)
     outputs = [c.var(0, low=0, high=a) for _ in range(2)]
     for q in outputs:
@@ -197,8 +199,15 @@ def rising_price(c: Case, is_due: bool) -> Finding:
     c.pair(x, y)
     worth = (lambda v: v) if is_due else (lambda v: log(1 + v) / math.log(2))
     c.optimise(maximize, profit := other * worth(x) + _parameter(c, 1) * worth(y))
-    table = sweep(c.model, {"p": [1, 30, 0.5, 9]}, outputs={"profit": profit})
-    is_best = np.allclose(table["profit"], [other, 30, other, 9])
+    prices, alone = [1, 30, 0.5, 9], []
+    table = sweep(c.model, {"p": prices}, outputs={"profit": profit})
+    for price in prices:  # Where the best is not proved, a separate solve sets the standard.
+        for variable in c.model.x.values():
+            variable.value = 0
+        c.model.p = price
+        _solve(c)
+        alone.append(max(other, price) if is_due else pyo.value(profit))
+    is_best = bool((table["profit"] > np.array(alone) - 1e-6).all())
     return _claimed(all(row["status"] == "solved" for row in table), is_best, True, table["profit"])
 
 

@@ -9,16 +9,18 @@ import numpy as np
 
 from pyomo_nsolve import pipeline
 from pyomo_nsolve.analysis.parametric import Parametric
-from pyomo_nsolve.analysis.sensitivity.kinks import smoothed
+from pyomo_nsolve.analysis.sensitivity.kinks import Tips, smoothed
 from pyomo_nsolve.analysis.sensitivity.local import Change, Local
 from pyomo_nsolve.analysis.sensitivity.local_equilibrium import Equilibrium
 from pyomo_nsolve.analysis.sensitivity.local_optimum import Optimum
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.linalg.arrays import Mask, Vector
+from pyomo_nsolve.linalg.arrays import EPSILON, Mask, Vector, inner
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.options import Options
 from pyomo_nsolve.problems.meter import Meter
+from pyomo_nsolve.tasks.program_task import ProgramTask
+from pyomo_nsolve.tasks.task import Candidate
 from pyomo_nsolve.transforms.kinks import TIE
 
 BESIDE = 1e-5
@@ -74,6 +76,32 @@ def small_steps(point: Vector, speeds: Vector) -> Vector:
     """For each parameter. Even so, a step must be long enough to leave a kink."""
     steps = BESIDE * np.minimum(np.where(point, np.abs(point), np.inf), 1 / speeds)
     return np.maximum(np.where(np.isfinite(steps), steps, BESIDE), 10 * TIE * np.abs(point))
+
+
+def may_leave(local: Local, tips: Tips | None) -> bool:
+    """Whether the force that holds some norm at its tip is as large as the norm can bear."""
+    if tips is None:
+        return False
+    at = Candidate(local.x, local.z[len(local.x) :])
+    duals, costs = ProgramTask(local.system, local.tolerance).marginals(at, None)
+    return not tips[0].bear(tips[1], (1 + BESIDE) * duals, costs)
+
+
+def without_dust(written: Parametric, local: Local) -> Parametric | None:
+    """If only the remains of a 0 may keep the solution off a kink or a tip."""
+    model, system, n = written.model, local.system, len(local.system.free)
+    if not system.has_objective or not model.graph.applies("abs", "max", "min", "sqrt", "pow"):
+        return None
+    weights = np.append(np.abs(local.z[len(local.x) :]), 1.0)
+    effects = (system.gradient_terms(local.x, weights) * np.abs(local.x))[:n]
+    is_dust = (effects > 0) & (effects <= EPSILON * inner(weights, system.terms(local.x)))
+    values = model.variables.value.copy()
+    if not len(dust := system.free[is_dust & (system.free < len(values))]):
+        return None
+    values[dust] = 0.0
+    clean = replace(written, model=replace(model, variables=replace(model.variables, value=values)))
+    has_more = len(smoothed(clean)[0].model.variables.nodes) > len(local.found.values)
+    return clean if has_more else None
 
 
 def is_an_answer(local: Local) -> bool:

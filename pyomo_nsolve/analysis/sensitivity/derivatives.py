@@ -13,7 +13,9 @@ from pyomo_nsolve.analysis.sensitivity.beside import (
     is_an_answer,
     is_mpec,
     local_model,
+    may_leave,
     small_steps,
+    without_dust,
 )
 from pyomo_nsolve.analysis.sensitivity.branch import Branches
 from pyomo_nsolve.analysis.sensitivity.kinks import is_at_kink, smoothed
@@ -217,11 +219,14 @@ def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivativ
             "The followers' multipliers are not in the model. Apply the transformation "
             "'nsolve.kkt' and solve again, so that they are variables too."
         )
-    smooth, is_held = smoothed(parametric)
+    smooth, tips = smoothed(parametric)
     if is_mpec(smooth.model):
         found = _of_mpec(smooth, tolerance, len(smooth.model.variables.nodes))
     else:
-        found = _on_each_side(parametric, _at_solution(smooth, tolerance, own, False), is_held, own)
+        local = _at_solution(smooth, tolerance, own, False)
+        if (clean := without_dust(parametric, local)) is not None:
+            return derivatives(clean, tolerance, own)
+        found = _on_each_side(parametric, local, may_leave(local, tips), own)
     if smooth is parametric:
         return found
     # The variables and rows that stand for a kink are none of the user's concern.
@@ -231,8 +236,8 @@ def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivativ
     return replace(found, free=Change(*(part[:, moves] for part in found.free)))
 
 
-def _on_each_side(written: Parametric, local: Local, is_held: bool, own: int) -> Derivatives:
-    linearised, has_kink = local.linearised(), is_held or local.kinks()
+def _on_each_side(written: Parametric, local: Local, is_on_edge: bool, own: int) -> Derivatives:
+    linearised, has_kink = local.linearised(), is_on_edge or local.kinks()
     right, left = linearised.derivatives()
     directions, is_settled = linearised.free_directions()
     if not local.is_solved:

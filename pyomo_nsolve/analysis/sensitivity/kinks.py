@@ -7,10 +7,12 @@ import numpy as np
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
 from pyomo_nsolve.expressions.graph import CONSTANT, Graph
 from pyomo_nsolve.expressions.terms import term_sizes
-from pyomo_nsolve.linalg.arrays import Indices, Vector
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
 from pyomo_nsolve.model.model import NONE, Model
 from pyomo_nsolve.transforms.kinks import TIE, Kinks, argument, nodes_with
 from pyomo_nsolve.transforms.norms import Norms
+
+Tips = tuple[Norms, Mask]
 
 _ROUNDED = "floor", "ceil"
 _SWITCHING = "abs", "max", "min", "<=", "<", "==", "!=", *_ROUNDED
@@ -47,27 +49,26 @@ def _with_sides(model: Model) -> Model:
     return kinks.split(tied) if (tied := kinks.reached(kinks.nodes)).any() else model
 
 
-def _with_tips_held(model: Model) -> Model:
+def _with_tips_held(model: Model) -> tuple[Model, Tips | None]:
     norms = Norms(kinks := _kinks(model))
     tips = norms.lengths(kinks.values) <= TIE * norms.sizes(kinks.values)
-    return norms.held_at_zero(tips) if tips.any() else model
+    return (norms.held_at_zero(tips), (norms, tips)) if tips.any() else (model, None)
 
 
-def smoothed(parametric: Parametric) -> tuple[Parametric, bool]:
-    """With whether it holds a norm at its tip, which the norm may leave as the data move."""
+def smoothed(parametric: Parametric) -> tuple[Parametric, Tips | None]:
+    """With the norms that it holds at their tips, which they may leave as the data move."""
     model = written = parametric.model
-    has_kinks, is_held = model.graph.applies("abs", "max", "min", "Expr_if"), False
+    has_kinks, tips = model.graph.applies("abs", "max", "min", "Expr_if"), None
     if has_kinks and model.agents:
         model = _with_shares(model)
     if has_kinks and model.objective is not None:
         model = _with_sides(model)
     if model.objective is not None and model.graph.applies("sqrt", "pow"):
-        held = _with_tips_held(model)
-        model, is_held = held, held is not model
+        model, tips = _with_tips_held(model)
     if model is written:
-        return parametric, False
+        return parametric, None
     formula = (
         np.append(source, np.full(len(limit) - len(source), NONE))
         for source, limit in zip(parametric.formula, Limits.of(model))
     )
-    return replace(parametric, model=model, formula=Limits(*formula)), is_held
+    return replace(parametric, model=model, formula=Limits(*formula)), tips

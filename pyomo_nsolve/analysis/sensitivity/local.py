@@ -1,6 +1,7 @@
 """A model near one of its solutions: the MCP that holds there, and how the parameters move it."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -97,8 +98,6 @@ class Local(ABC):
     f: Vector
     box: Vector
     jacobian: Matrix
-    size: Vector
-    """Of each entry of z."""
     owner: Indices
     """For each entry of z, its statement, or the count of statements plus its variable, or NONE."""
 
@@ -172,6 +171,11 @@ class Local(ABC):
         terms = system.terms(self.x)
         size = terms[: system.count] + terms[system.force_row] * (system.force_row != NONE)
         return bool((found.excess <= np.maximum(self.tolerance, 10 * THETA * size)).all())
+
+    @cached_property
+    def size(self) -> Vector:
+        """Of each entry of z."""
+        return self._measure()
 
     def _measure(self, motion: Motion | None = None) -> Vector:
         return sizes(self.jacobian, self.z, self.f, None if self.is_sparse else motion)

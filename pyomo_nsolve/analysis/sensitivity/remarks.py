@@ -27,7 +27,7 @@ def remarks(found: Derivatives, own: int) -> tuple[list[str], list[str]]:
             f"{state}, so the derivatives by {listed(directional, name)} are directional. These "
             "are for a rise, and those in `.left` for a fall."
         )
-    elif causes:
+    elif causes and not np.isnan(found.right.values.sum() + found.left.values.sum()):
         notes.append(f"{state}, but no derivative differs between a rise and a fall.")
     for side, verb in (found.right, "rises"), (found.left, "falls"):
         if len(missing := np.flatnonzero(np.isnan(side.values.sum(axis=0)))):
