@@ -57,7 +57,7 @@ def _power(a: Shape, p: Vector | float) -> Shape:
     is_concave = (p > 0) & (p <= 1) & a.is_concave
     positive = Shape(np.minimum(*ends), np.maximum(*ends), is_convex, is_concave)
     shape = _either(has_sign, positive, _unknown(len(a.low)))
-    return _either((p > 0) & (p % 2 == 0), _even(a, p), shape)
+    return _either(np.logical_and(p > 0, p % 2 == 0), _even(a, p), shape)
 
 
 def _exp(a: Shape) -> Shape:

@@ -129,7 +129,9 @@ def test_many_kinks_and_a_concave_one_have_derivatives():
     solve(m)
     s = sensitivity(m, m.p)
     assert [s[z, m.p] for z in m.z.values()] == pytest.approx([0] * 10 + [0.5, 0.55])
-    assert abs(s.left[m.z[10], m.p]) < 1e-12 and s[m.f, m.p] == pytest.approx(2 * 285 / 400 + 0.5 + 0.55)
+    assert abs(s.left[m.z[10], m.p]) < 1e-12 and s[m.f, m.p] == pytest.approx(
+        2 * 285 / 400 + 0.5 + 0.55
+    )
     m.c = pyo.Constraint(expr=y == abs(x - 2 * m.p))
     solve(m)
     assert sensitivity(m, m.p)[x, m.p] == pytest.approx(2)

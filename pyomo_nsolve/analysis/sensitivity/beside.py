@@ -14,7 +14,7 @@ from pyomo_nsolve.analysis.sensitivity.local import Change, Local
 from pyomo_nsolve.analysis.sensitivity.local_equilibrium import Equilibrium
 from pyomo_nsolve.analysis.sensitivity.local_optimum import Optimum
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.linalg.arrays import EPSILON, Mask, Vector, inner
+from pyomo_nsolve.linalg.arrays import Mask, Vector
 from pyomo_nsolve.model.model import Model
 from pyomo_nsolve.model.system import Memory, System
 from pyomo_nsolve.options import Options
@@ -29,6 +29,9 @@ BESIDE = 1e-5
 
 CLOSELY = 1e-3 * BESIDE
 """The tolerance there, so that a row which the step leaves slack does not count as tight."""
+
+
+MOST_ITERATIONS = 200
 
 
 def is_mpec(model: Model) -> bool:
@@ -60,7 +63,7 @@ def local_model(
 def _solved_at(
     written: Parametric, point: Vector, values: Vector, tolerance: float
 ) -> Parametric | None:
-    options = Options(tolerance=min(tolerance, CLOSELY), iteration_limit=200)
+    options = Options(tolerance=min(tolerance, CLOSELY), iteration_limit=MOST_ITERATIONS)
     meter = Meter(iteration_limit=options.iteration_limit)
     try:
         model = written.at(point, values)
@@ -85,23 +88,6 @@ def may_leave(local: Local, tips: Tips | None) -> bool:
     at = Candidate(local.x, local.z[len(local.x) :])
     duals, costs = ProgramTask(local.system, local.tolerance).marginals(at, None)
     return not tips[0].bear(tips[1], (1 + BESIDE) * duals, costs)
-
-
-def without_dust(written: Parametric, local: Local) -> Parametric | None:
-    """If only the remains of a 0 may keep the solution off a kink or a tip."""
-    model, system, n = written.model, local.system, len(local.system.free)
-    if not system.has_objective or not model.graph.applies("abs", "max", "min", "sqrt", "pow"):
-        return None
-    weights = np.append(np.abs(local.z[len(local.x) :]), 1.0)
-    effects = (system.gradient_terms(local.x, weights) * np.abs(local.x))[:n]
-    is_dust = (effects > 0) & (effects <= EPSILON * inner(weights, system.terms(local.x)))
-    values = model.variables.value.copy()
-    if not len(dust := system.free[is_dust & (system.free < len(values))]):
-        return None
-    values[dust] = 0.0
-    clean = replace(written, model=replace(model, variables=replace(model.variables, value=values)))
-    has_more = len(smoothed(clean)[0].model.variables.nodes) > len(local.found.values)
-    return clean if has_more else None
 
 
 def is_an_answer(local: Local) -> bool:

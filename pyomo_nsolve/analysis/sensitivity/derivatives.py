@@ -15,10 +15,9 @@ from pyomo_nsolve.analysis.sensitivity.beside import (
     local_model,
     may_leave,
     small_steps,
-    without_dust,
 )
 from pyomo_nsolve.analysis.sensitivity.branch import Branches
-from pyomo_nsolve.analysis.sensitivity.kinks import is_at_kink, smoothed
+from pyomo_nsolve.analysis.sensitivity.kinks import smoothed, ties, without_dust
 from pyomo_nsolve.analysis.sensitivity.local import Change, Local
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.explain.words import listed
@@ -128,7 +127,9 @@ def by_adjoints(
         return None
     local, count = _at_solution(parametric, tolerance, own, True), len(parametric.values)
     inputs = np.append(parametric.values, local.found.values)
-    is_tied = is_at_kink(outputs.graph, outputs.node_values(inputs), outputs.input_nodes)
+    is_tied = ties(outputs.graph, outputs.node_values(inputs), outputs.input_nodes)
+    if without_dust(parametric.model, local.dust()):
+        return None
     if is_tied or not local.is_solved or local.parts_bounds.any() or local.kinks():
         return None
     gradients, linearised = outputs.jacobian(inputs), local.linearised()
@@ -224,8 +225,8 @@ def derivatives(parametric: Parametric, tolerance: float, own: int) -> Derivativ
         found = _of_mpec(smooth, tolerance, len(smooth.model.variables.nodes))
     else:
         local = _at_solution(smooth, tolerance, own, False)
-        if (clean := without_dust(parametric, local)) is not None:
-            return derivatives(clean, tolerance, own)
+        if clean := without_dust(model, local.dust()[: len(model.variables.nodes)]):
+            return derivatives(replace(parametric, model=clean), tolerance, own)
         found = _on_each_side(parametric, local, may_leave(local, tips), own)
     if smooth is parametric:
         return found

@@ -18,10 +18,10 @@ _ROUNDED = "floor", "ceil"
 _SWITCHING = "abs", "max", "min", "<=", "<", "==", "!=", *_ROUNDED
 
 
-def is_at_kink(graph: Graph, values: Vector, leaves: Indices) -> bool:
-    """Whether a kink or a jump that these leaves move is where it switches."""
+def ties(graph: Graph, values: Vector, leaves: Indices) -> int:
+    """How many kinks and jumps that these leaves move are where they switch."""
     if not graph.applies(*_SWITCHING):
-        return False
+        return 0
     nodes = nodes_with(graph, *_SWITCHING)
     nodes = nodes[graph.dependence(leaves, values)[0][nodes] > CONSTANT]
     has_two, terms = graph.counts[nodes] == 2, term_sizes(graph, values)
@@ -29,7 +29,23 @@ def is_at_kink(graph: Graph, values: Vector, leaves: Indices) -> bool:
     edge = np.where(
         has_two, values[b], values[a].round() * np.isin(nodes, nodes_with(graph, *_ROUNDED))
     )
-    return bool((np.abs(values[a] - edge) <= TIE * (terms[a] + terms[b])).any())
+    return int((np.abs(values[a] - edge) <= TIE * (terms[a] + terms[b])).sum())
+
+
+def without_dust(model: Model, is_dust: Mask) -> Model | None:
+    """With these variables at 0, if that puts the solution on a further kink or tip."""
+    if not is_dust.any():
+        return None
+    values = np.where(is_dust, 0.0, model.variables.value)
+    clean, graph = replace(model, variables=replace(model.variables, value=values)), model.graph
+    leaves, counts = model.variables.nodes[~model.variables.fixed], []
+    powers = nodes_with(graph, "pow")
+    powers = powers[model.leaves[argument(graph, powers, 1)] == 0.5]
+    roots = argument(graph, np.append(powers, nodes_with(graph, "sqrt")), 0)
+    for one in model, clean:
+        levels = one.node_values(np.nan_to_num(one.variables.value))
+        counts.append(ties(graph, levels, leaves) + np.count_nonzero(levels[roots] == 0))
+    return clean if counts[1] > counts[0] else None
 
 
 def _kinks(model: Model) -> Kinks:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
-from pyomo_nsolve.analysis.sensitivity.kinks import is_at_kink
+from pyomo_nsolve.analysis.sensitivity.kinks import ties
 from pyomo_nsolve.analysis.sensitivity.linearised import Linearised
 from pyomo_nsolve.analysis.sensitivity.motions import (
     Motion,
@@ -16,7 +16,9 @@ from pyomo_nsolve.analysis.sensitivity.motions import (
 )
 from pyomo_nsolve.analysis.sensitivity.motions import moves as has_motion
 from pyomo_nsolve.analysis.sensitivity.sizes import sizes
+from pyomo_nsolve.first_order.conditions import ratio
 from pyomo_nsolve.linalg.arrays import (
+    EPSILON,
     Assembly,
     Indices,
     Mask,
@@ -26,6 +28,7 @@ from pyomo_nsolve.linalg.arrays import (
     largest,
     ranges,
     row_counts,
+    row_indices,
     with_data,
 )
 from pyomo_nsolve.model.assessment import Assessment
@@ -226,7 +229,22 @@ class Local(ABC):
         """Whether a function or a bound is on a kink or a jump that can move."""
         function, bounds = self.system.function, self.parametric.bounds
         leaves = np.append(function.variables, self.leaves)
-        return is_at_kink(function.graph, function.node_values(self.x), leaves) or (
-            len(bounds.outputs) > 0
-            and is_at_kink(bounds.graph, bounds.node_values(self._point), bounds.input_nodes)
-        )
+        count = ties(function.graph, function.node_values(self.x), leaves)
+        if len(bounds.outputs):
+            count += ties(bounds.graph, bounds.node_values(self._point), bounds.input_nodes)
+        return count > 0
+
+    def dust(self) -> Mask:
+        """The model's variables that are not 0, yet are lost in the rounding of their rows."""
+        system, is_dust = self.system, np.zeros(len(self.system.given), bool)
+        weight = self._weights()[: len(system.free)]
+        is_dust[system.free] = (weight > 0) & (weight <= 8 * EPSILON)
+        return is_dust
+
+    def _weights(self) -> Vector:
+        """Each variable's largest share of the terms of a row that holds more than it alone."""
+        slopes, weight = finite(self.system.jacobian(self.x)), np.zeros(len(self.x))
+        terms = self.system.terms(self.x)[row_indices(slopes)]
+        shares = ratio(np.abs(slopes.data * self.x[slopes.indices]), terms)
+        np.maximum.at(weight, slopes.indices, shares * (shares < 0.9))
+        return weight

@@ -25,6 +25,7 @@ from pyomo_nsolve.first_order.conditions import ratio
 from pyomo_nsolve.linalg.arrays import (
     Vector,
     absolute,
+    inner,
     largest,
     row_indices,
 )
@@ -131,6 +132,12 @@ class Optimum(Local):
         bounds = chosen(side[first] > 0, slopes.variable_lower[free], slopes.variable_upper[free])
         bound_motion = placed(first, bounds, size)
         return Linearised(self.jacobian, self.size, motion, side, is_weak, bound_motion, outside)
+
+    def _weights(self) -> Vector:
+        """In the Lagrangian, whose slope is 0 though its terms are not."""
+        system, weights = self.system, np.append(np.abs(self.z[len(self.x) :]), 1.0)
+        effects = system.gradient_terms(self.x, weights) * np.abs(self.x)
+        return effects / inner(weights, system.terms(self.x))
 
     def duals(self) -> Vector:
         return self._sense * self.z[len(self.x) :][: self.system.count]

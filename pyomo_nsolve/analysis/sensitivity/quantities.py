@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_nsolve.analysis.formulas import Formulas
 from pyomo_nsolve.analysis.sensitivity.derivatives import Derivatives
-from pyomo_nsolve.analysis.sensitivity.kinks import is_at_kink
+from pyomo_nsolve.analysis.sensitivity.kinks import ties
 from pyomo_nsolve.linalg.arrays import Vector, absolute
 
 OFF_THE_KINK = 1e-3
@@ -22,7 +22,7 @@ def slopes_of(formulas: Formulas, found: Derivatives, sign: int) -> tuple[Vector
     levels, gradients = formulas(inputs[None])[0], formulas.jacobian(inputs)
     change, through = (found.right if sign > 0 else found.left).values, gradients[:, count:]
     slopes = gradients[:, :count].toarray() + through @ change
-    is_tied = is_at_kink(formulas.graph, formulas.node_values(inputs), formulas.input_nodes)
+    is_tied = ties(formulas.graph, formulas.node_values(inputs), formulas.input_nodes)
     for k in range(count):
         # Where the solution first jumps, as at a tie of costs, the gradient is that where it lands.
         if (landing := found.landings.get((k, sign))) is None and not is_tied:

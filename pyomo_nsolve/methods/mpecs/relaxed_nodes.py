@@ -123,8 +123,8 @@ class Relaxations:
         if status is Status.INFEASIBLE and (rows := self._clash(box, duals)) is not None:
             return Relaxed(status, x, 1.0 * rows)
         if self._is_linear:
-            if status is Status.SOLVED and not (found := self._bounded(box, x, duals)).doubt:
-                return found
+            if status is Status.SOLVED and not (warm := self._bounded(box, x, duals)).doubt:
+                return warm
             status, *refined, _ = solve_lp(self._g, self._a, *box, self._meter)
             x, duals = refined if status is Status.SOLVED else (x, duals)
         elif status is Status.SOLVED:

@@ -73,10 +73,8 @@ def by_tree(search: Search, view: MpecInUnits, most: float = np.inf) -> Iterator
             if tree.best is first
             else descend(view, tree.best, search.run)
         )
-        at = view.point(found.verdict.at)
-        is_kept = tree.is_as_good(at) or np.allclose(
-            *(view.program.split(point)[0] for point in (at, tree.best)), SAME, SAME
-        )
+        judged, n = view.point(found.verdict.at), view.program.n
+        is_kept = tree.is_as_good(judged) or np.allclose(judged.x[:n], tree.best.x[:n], SAME, 0)
         is_global = tree.is_complete and found.stop is Stop.CONVERGED and is_kept
         yield found._replace(bound=bound, is_global=is_global)
 
