@@ -1,7 +1,8 @@
 """A point held against every bound and row, in the model's own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,7 +45,17 @@ class Assessment:
         return self.worst_excess <= tolerance
 
 
+_latest: "WeakKeyDictionary[System, tuple[bytes, Assessment]]" = WeakKeyDictionary()
+"""The judge, the ranking and the message all ask about the same point."""
+
+
 def assess(system: System, x: Vector) -> Assessment:
+    if (known := _latest.get(system)) is None or known[0] != x.tobytes():
+        known = _latest[system] = x.tobytes(), _assess(system, x)
+    return replace(known[1], values=known[1].values.copy())
+
+
+def _assess(system: System, x: Vector) -> Assessment:
     model = system.model
     variables, statements, values = model.variables, model.statements, system.all_variables(x)
     is_unchanged = system.function.graph is model.graph

@@ -38,6 +38,7 @@ class Memory:
     linear_system: RecyclingSystem = field(default_factory=RecyclingSystem)
     presolved_system: RecyclingSystem = field(default_factory=RecyclingSystem)
     hessian: tuple[JacobianPlan, HessianPlan] | None = None
+    explicit_slopes: tuple[tuple[Graph, bytes], Vector] | None = None
     kkt: KKTSystem = field(default_factory=KKTSystem)
 
     def recycle(self, recycles: bool) -> None:

@@ -121,7 +121,10 @@ class Formulation:
         slope = np.zeros(len(rows))
         wanted &= rows.column < len(function.variables)
         nodes = function.outputs[rows.source[wanted]], function.variables[rows.column[wanted]]
-        slope[wanted] = rows.sign[wanted] * explicit_slopes(function.graph, *nodes)
+        memory, key = self.system.memory, (function.graph, np.append(*nodes).tobytes())
+        if memory.explicit_slopes is None or memory.explicit_slopes[0] != key:
+            memory.explicit_slopes = key, explicit_slopes(function.graph, *nodes)
+        slope[wanted] = rows.sign[wanted] * memory.explicit_slopes[1]
         return definitions(self.gather.pattern, slope)
 
     def _function(self, z: Vector) -> Vector:

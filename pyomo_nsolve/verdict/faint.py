@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import SUM
-from pyomo_nsolve.linalg.arrays import Mask, Vector, stacked
+from pyomo_nsolve.linalg.arrays import Vector, stacked
 from pyomo_nsolve.verdict.checker import THETA, UNDERFLOW, Checker, Witness
 
 HIDDEN = 1e3 * THETA
@@ -34,8 +34,11 @@ def shares(checker: Checker, witness: Witness) -> Vector:
     return np.where(size < UNDERFLOW, 0.0, size / np.concatenate(wholes))
 
 
-def faint_terms(checker: Checker, witness: Witness, hidden: float) -> Mask:
-    """Among the `shares`. The value of an objective enters no condition, but its slopes do."""
+def faint_terms(checker: Checker, witness: Witness) -> Vector:
+    """The `shares` of the terms that exist and matter, and infinity for the others.
+
+    A sum that cancels counts as 0. An objective's value enters no condition, but its slopes do.
+    """
     system, values, adjoints = checker.system, witness.nodes.values, witness.adjoints.values
     graph, live, s = system.function.graph, system.function.live, system.model.statements
     parent, k, is_zero = graph.parents, system.conditions, values[graph.children] == 0
@@ -44,14 +47,16 @@ def faint_terms(checker: Checker, witness: Witness, hidden: float) -> Mask:
     bends = is_curved[parent] & live
     is_curved[parent[is_zero]] = False
     is_term = np.where(is_sum[parent], graph.weights != 0, is_curved[parent] & live) & ~is_zero
-    limits = [hidden * is_term, CANCELLED * (is_sum & (graph.uses > 0) & (values != 0))]
-    exist = [is_sum & (graph.offsets != 0), s.lower != 0, s.upper != 0, s.offset[k] != 0]
+    exist = [is_term, is_sum & (graph.uses > 0) & (values != 0), is_sum & (graph.offsets != 0)]
+    exist += [s.lower != 0, s.upper != 0, s.offset[k] != 0]
     if len(adjoints):
         exist.append((adjoints[parent] != 0) & live & ((witness.slopes != 0) | is_term))
         exist.append(stacked(witness.at.y, [1.0]) != 0)
-    faint = shares(checker, witness) < stacked(*limits, hidden * np.concatenate(exist))
-    if system.has_objective and (forward := faint[: len(parent) + 2 * graph.size]).any():
+    faint = np.where(np.concatenate(exist), shares(checker, witness), np.inf)
+    sums, forward = faint[len(parent) :][: graph.size], faint[: len(parent) + 2 * graph.size]
+    sums[:] = np.where(sums < CANCELLED, 0.0, np.inf)
+    if system.has_objective and (forward < THETA / DIGITS).any():
         bends &= adjoints[parent] != 0 if len(adjoints) else False
         matters = graph.below(stacked(system.function.outputs[:-1], graph.children[bends]))
-        forward &= stacked(matters[parent] | bends, matters, matters)
+        forward[~stacked(matters[parent] | bends, matters, matters)] = np.inf
     return faint

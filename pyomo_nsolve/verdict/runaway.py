@@ -19,7 +19,7 @@ from pyomo_nsolve.verdict.duals import are_swollen
 from pyomo_nsolve.verdict.faint import CANCELLED, DIGITS, HIDDEN, faint_terms, shares
 from pyomo_nsolve.verdict.finder import Finder, Found
 from pyomo_nsolve.verdict.polish import polished
-from pyomo_nsolve.verdict.slides import inward, weighs
+from pyomo_nsolve.verdict.slides import homeward, inward, weighs
 
 ORDER = 0.05
 """A faint term emerges if its share grows at this rate, beside that of the fastest variable."""
@@ -107,7 +107,7 @@ def _kept(finder: Finder, found: Found, step: Vector, stride: float, ends: Mask)
     return least
 
 
-def _is_determined(finder: Finder, at: Conditions, faint: Mask | None) -> bool:
+def _is_determined(finder: Finder, at: Conditions, faint: Mask | None, home: Vector) -> bool:
     """Whether the rows are only ill-conditioned: they resist a slide by far more than they are off.
 
     Newton's method then has a solution beside the point. A runaway is off by as much as it resists.
@@ -116,7 +116,8 @@ def _is_determined(finder: Finder, at: Conditions, faint: Mask | None) -> bool:
     at = min(points, key=lambda point: largest(point.row_errors))
     shift = RESISTS * max(largest(at.row_errors), EPSILON)
     at = at.with_active_set(at.x, at.free & (weighs(at) | (at.x == 0)))
-    return shift < SHIFT and not any(d[: at.values].any() for d in inward(finder, at, faint, shift))
+    slides = inward(finder, at, faint, shift, home=home)
+    return shift < SHIFT and not any(d[: at.values].any() for d in slides)
 
 
 def _without_dust(finder: Finder, found: Found) -> Found | None:
@@ -135,7 +136,8 @@ def _suspect(finder: Finder, found: Found) -> tuple[Found, Mask | None]:
     (at, witness), checker = found, finder.checker
     if not isinstance(checker, Checker) or witness is None:
         return found, None
-    if not (faint := faint_terms(checker, witness, THETA / DIGITS)).any():
+    terms = faint_terms(checker, witness)
+    if not (faint := terms < THETA / DIGITS).any():
         return found, faint
     if not np.array_equal(finder.candidate(at.x).x, witness.at.x):
         moved = finder.task.conditions(witness.at)
@@ -143,7 +145,7 @@ def _suspect(finder: Finder, found: Found) -> tuple[Found, Mask | None]:
         at = moved if witness.holds else moved.on_active_set(moved.x, at.free)
     error = largest(at.row_errors) if at.spare is None else THETA
     hidden = np.clip(error / DIGITS, HIDDEN, THETA / DIGITS)
-    return Found(at, witness), faint_terms(checker, witness, hidden)
+    return Found(at, witness), terms < hidden
 
 
 def _hide_a_force(
@@ -159,11 +161,11 @@ def _hide_a_force(
     return bool((faint & (shares(checker, least) > DIGITS))[-len(owners) :][have_shrunk].any())
 
 
-def _slid(finder: Finder, found: Found, faint: Mask | None) -> Vector | Found | None:
+def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vector | Found | None:
     """One step of the slide: the rates if the witness is lost, the next one, or None at the end."""
     (at, witness), checker = found, finder.checker
     assert witness is not None
-    for step in inward(finder, at, faint, is_swollen=are_swollen(finder.task, witness)):
+    for step in inward(finder, at, faint, SHIFT, are_swollen(finder.task, witness), home):
         ends, of_values = witness.signs != 0, step * (np.arange(len(step)) < at.values)
         if isinstance(checker, Checker):
             if not of_values.any():
@@ -178,7 +180,7 @@ def _slid(finder: Finder, found: Found, faint: Mask | None) -> Vector | Found | 
             if isinstance(kept := _kept(finder, found, step, stride, ends), Found) or kept < DIGITS:
                 break
         if not isinstance(kept, Found) or kept.witness is None:
-            is_lost = not weighs(at)[step != 0].any() or not _is_determined(finder, at, faint)
+            is_lost = not weighs(at)[step != 0].any() or not _is_determined(finder, at, faint, home)
             if is_lost:
                 return -finite_or_zero(step / at.x)
             continue
@@ -197,7 +199,7 @@ def _overflowing(finder: Finder, found: Found) -> Vector:
     function, rates = finder.checker.system.function, np.zeros(len(found.conditions.x))
     if len(huge := np.flatnonzero(np.abs(found.witness.nodes.values) > HUGE)):
         rates[finder.places(len(rates), function.graph.below(huge)[function.variables])] = 1.0
-    return rates
+    return rates * (found.conditions.x != 0) * found.conditions.free
 
 
 def staying(finder: Finder, found: Found) -> Found | Vector:
@@ -207,12 +209,14 @@ def staying(finder: Finder, found: Found) -> Found | Vector:
         found, faint = _suspect(finder, clean)
     if faint is not None and faint.any() and (rates := _overflowing(finder, found)).any():
         return rates
-    reached = found
+    if faint is not None and not faint.any():
+        return found
+    reached, home = found, homeward(finder, found.conditions)
     try:
         for _ in range(MOST_STEPS):
             if faint is not None and not faint.any():
                 return found
-            if not isinstance(further := _slid(finder, reached, faint), Found):
+            if not isinstance(further := _slid(finder, reached, faint, home), Found):
                 return found if further is None else further
             reached, faint = _suspect(finder, further)
     except SingularMatrix:

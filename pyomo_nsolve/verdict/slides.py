@@ -18,6 +18,9 @@ from pyomo_nsolve.verdict.finder import Finder
 MOVES = 1e-4
 """The least relative motion of a slide. Rows that determine their point leave less."""
 
+FAR_OUT = 1e4
+"""The least change of size by which a square can make a term faint, or nearly."""
+
 
 def weighs(at: Conditions) -> Mask:
     """The variables that count in some row."""
@@ -66,14 +69,28 @@ def _faint_variables(finder: Finder, count: int, faint: Mask | None) -> tuple[Ma
     return is_faint, is_tame
 
 
+def homeward(finder: Finder, at: Conditions) -> Vector:
+    """-1 for a value that has grown by many decades, and 1 for one that has sunk as far.
+
+    Where one grows as another sinks, both cannot shrink. One still near its start is set beside 1.
+    """
+    x, start, rates = finder.candidate(at.x).x, finder.task.start, np.zeros(len(at.x))
+    has_moved = (start != 0) & (np.abs(np.log(np.abs(x / start))) > np.log(FAR_OUT))
+    growth = np.abs(x / np.where(has_moved, start, 1.0))
+    rates[finder.places(len(rates), growth > FAR_OUT)] = -1.0
+    rates[finder.places(len(rates), (growth < 1 / FAR_OUT) & (x != 0))] = 1.0
+    return rates
+
+
 def inward(
     finder: Finder,
     at: Conditions,
     faint: Mask | None = None,
     shift: float = SHIFT,
     is_swollen: bool = True,
+    home: Vector | float = 0.0,
 ) -> Iterator[Vector]:
-    """Of the values that weigh in no row, of the other values, and of swollen multipliers.
+    """Of the values that weigh in no row, of the others in two ways, and of swollen multipliers.
 
     A variable that is itself a faint term moves only if the others make it.
     """
@@ -86,9 +103,9 @@ def inward(
     slack = finder.checker.opaque
     held = at.with_active_set(at.x, at.free & ~is_idle & ~is_tame)
     slide = slider(held, max(shift, 1e2 * slack) if slack > THETA else shift)
-    step = slide(-1.0 * (leads & is_value))
-    if largest(finite_or_zero(step / at.x)[leads & is_value]) > MOVES:
-        yield step / largest(finite_or_zero(step / at.x)[is_value])
+    for lead in -1.0 * (leads & is_value), home * held.free * counts:
+        if lead.any() and largest(finite_or_zero((step := slide(lead)) / at.x) * lead) > MOVES:
+            yield step / largest(finite_or_zero(step / at.x)[is_value])
     if not (is_swollen and (leads & ~is_value).any()):
         return
     if (step := slide(-1.0 * (leads & ~is_value)))[~is_value].any():

@@ -91,6 +91,16 @@ def test_a_system_without_a_solution_is_never_solved(name, seed):
     assert not pyo.check_optimal_termination(results)
 
 
+@pytest.mark.parametrize("start", [[1, 1, 1], [1e17, 1e-17, 2e-17]])
+@pytest.mark.parametrize("link", [lambda a: 2 * a, lambda a: a**2])
+def test_a_runaway_is_seen_where_one_value_sinks_as_another_grows(link, start):
+    m = system(lambda t, a, b: [a * t == 1, b == link(a), b + 5 == 5], 3)
+    m.x.set_values(dict(enumerate(start)))
+    options = {"iteration_limit": 600}
+    results = pyo.SolverFactory("nsolve").solve(m, options=options, load_solutions=False)
+    assert not pyo.check_optimal_termination(results)
+
+
 def test_a_direction_of_recession_is_no_ray_without_a_feasible_point():
     m = program(lambda x, y: -x, [0, 1], lambda x, y: [y**2 <= -1e-3])
     assert failures(m)[0] == "infeasible"
