@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import LINEAR
-from pyomo_nsolve.linalg.arrays import Indices
+from pyomo_nsolve.linalg.arrays import Indices, largest
 from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.methods.mpecs.branch_and_bound import Recedes, Tree
 from pyomo_nsolve.methods.mpecs.homotopy import FIRST_MU
@@ -25,8 +25,8 @@ BUDGET, MOST_SWITCHES, SWITCHES = 600, 5, 3
 """The iterations of the look further, its rounds of switching, and the pairs tried in each."""
 
 
-SAME = 1e-9
-"""The judge may move the tree's point by this much, to make it exact."""
+SAME = 1e-11
+"""The judge may move the tree's point by this share of its size, to make it exact."""
 
 
 def objection(task: MpecTask) -> str | None:
@@ -74,7 +74,8 @@ def by_tree(search: Search, view: MpecInUnits, most: float = np.inf) -> Iterator
             else descend(view, tree.best, search.run)
         )
         judged, n = view.point(found.verdict.at), view.program.n
-        is_kept = tree.is_as_good(judged) or np.allclose(judged.x[:n], tree.best.x[:n], SAME, 0)
+        moved = largest(judged.x[:n] - tree.best.x[:n])
+        is_kept = tree.is_as_good(judged) or moved <= SAME * largest(judged.x[:n])
         is_global = tree.is_complete and found.stop is Stop.CONVERGED and is_kept
         yield found._replace(bound=bound, is_global=is_global)
 
