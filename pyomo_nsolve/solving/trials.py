@@ -21,6 +21,9 @@ from pyomo_nsolve.verdict.evidence import Better, Verdict
 
 WARM_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-5, is_warm=True))
 
+RESUMED = 60
+"""The further iterations of a barrier whose point was refused, before it gets new units."""
+
 PLUNGE = 1e9
 """An objective that has fallen to so many times its start is running away, wherever x is."""
 
@@ -61,20 +64,21 @@ def on_stage(
     return Trial(method, driven, onward)
 
 
-def _within(horizon: float, method: Method, program: Program, point: Point) -> Steps:
-    inner = method.steps(program, point)
+def _within(horizon: float, inner: Steps, program: Program, point: Point) -> Steps:
     try:
         while largest(program.split(point)[0]) <= horizon:
             point, note, gains = next(inner)
             yield Step(point, note, gains)
     except StopIteration as end:
-        return end.value
+        return end.value or Stop.STALLED
     return Stop.RUNAWAY
 
 
-def _driven(method: Method, view: InUnits, start: Point, run: Run) -> tuple[Candidate, Stop]:
+def _driven(
+    method: Method, steps: Steps, view: InUnits, start: Point, run: Run
+) -> tuple[Candidate, Stop]:
     """The point that tells most about how the method ended, and why it did."""
-    program, watched = view.program, replace(method, steps=partial(_within, view.horizon, method))
+    program, watched = view.program, replace(method, steps=partial(_within, view.horizon, steps))
     result = drive(watched, program, start, run)
     if result.converged or result.stop is Stop.LOCALLY_INFEASIBLE:
         return view.candidate(result.point if result.converged else result.last), result.stop
@@ -92,12 +96,20 @@ def on_program(
     method: Method, view: InUnits, start: Point, *, escapes: tuple[Method, ...] = ()
 ) -> Trial:
     """Without `escapes` it stays at a saddle."""
+    steps = method.steps(view.program, start)
+
+    def resumed(refused: Candidate, run: Run) -> tuple[Candidate, Stop]:
+        """The barrier's state is more than its point, so it takes its own next steps first."""
+        brief = replace(method, iterations=RESUMED)
+        return _driven(brief, steps, view, view.point(refused), run)
 
     def onward(refused: Verdict) -> Iterator[Trial]:
         if isinstance(better := refused.evidence, Better):
             yield from (on_program(m, *view.task.rescaled(better.point)) for m in escapes)
         else:
-            warm = WARM_BARRIER if method.name == BARRIER.name else method
+            if (is_barrier := method.name == BARRIER.name) and refused.is_feasible:
+                yield Trial(method, partial(resumed, refused.at), lambda verdict: ())
+            warm = WARM_BARRIER if is_barrier else method
             yield on_program(warm, *view.task.rescaled(refused.at))
 
-    return Trial(method, partial(_driven, method, view, start), onward)
+    return Trial(method, partial(_driven, method, steps, view, start), onward)

@@ -65,7 +65,9 @@ def _from(task: Task, at: Candidate) -> Witnessed:
     )
     if witness is None:
         error = Violated(largest(best.row_errors))
-        return Witnessed(measured(task, finder.candidate(best.x), error))
+        verdict = measured(task, finder.candidate(best.x), error)
+        given = measured(task, at, error)  # The finder may have strayed from a feasible point.
+        return Witnessed(given if given.is_feasible and not verdict.is_feasible else verdict)
     if not isinstance(found := staying(finder, Found(conditions, witness)), Found):
         rates = (finder.candidate(found).x - finder.candidate(0 * found).x).round(3)
         columns = np.argsort(-rates, kind="stable")[: np.count_nonzero(rates > ORDER)]
