@@ -104,8 +104,10 @@ def inward(
     held = at.with_active_set(at.x, at.free & ~is_idle & ~is_tame)
     slide = slider(held, max(shift, 1e2 * slack) if slack > THETA else shift)
     for lead in -1.0 * (leads & is_value), home * held.free * counts:
-        if lead.any() and largest(finite_or_zero((step := slide(lead)) / at.x) * lead) > MOVES:
-            yield step / largest(finite_or_zero(step / at.x)[is_value])
+        rates = finite_or_zero((step := slide(lead) if lead.any() else lead) / at.x)
+        # To raise dust alone is no way in: some value that has not sunk must move with it.
+        if largest(rates * lead) > MOVES and rates[leads & is_value & (lead <= 0)].any():
+            yield step / largest(rates[is_value])
     if not (is_swollen and (leads & ~is_value).any()):
         return
     if (step := slide(-1.0 * (leads & ~is_value)))[~is_value].any():
