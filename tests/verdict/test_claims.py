@@ -154,3 +154,15 @@ def test_a_sign_is_blamed_only_if_the_model_is_far_from_holding(level, is_blamed
     m.c = pyo.Constraint(range(6), rule=lambda m, k: odd if k == 5 else m.x[k] ** 2 + 1 >= 2)
     message = solve(m)
     assert not message.startswith("Solved") and ("reversed" in message) == is_blamed, message
+
+
+@pytest.mark.parametrize("stiffness", [1e10, 1e12])
+def test_a_stiff_square_hides_no_saddle_from_an_agent(stiffness):
+    m, x, y = model()
+    x.bounds = y.bounds = -1, 2
+    x.value = y.value = 0
+    m.own = pyo.Block()
+    m.own.f = pyo.Objective(expr=stiffness * (x - y) ** 2 - x * y)
+    m.own.agent = Agent(controls=[x, y])
+    message = solve(m)
+    assert "is convex" not in message and pyo.value(m.own.f) < -0.9, message
