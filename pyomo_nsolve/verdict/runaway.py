@@ -211,7 +211,7 @@ def staying(finder: Finder, found: Found) -> Found | Vector:
         return rates
     if faint is not None and not faint.any():
         return found
-    reached, home = found, homeward(finder, found.conditions)
+    reached, home = found, homeward(finder, found.conditions, faint)
     try:
         for _ in range(MOST_STEPS):
             if faint is not None and not faint.any():

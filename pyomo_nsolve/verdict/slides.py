@@ -69,8 +69,8 @@ def _faint_variables(finder: Finder, count: int, faint: Mask | None) -> tuple[Ma
     return is_faint, is_tame
 
 
-def homeward(finder: Finder, at: Conditions) -> Vector:
-    """-1 for a value that has grown by many decades, and 1 for one that has sunk as far.
+def homeward(finder: Finder, at: Conditions, faint: Mask | None) -> Vector:
+    """-1 for a value that has grown by many decades, and 1 for one sunk into a faint term.
 
     Where one grows as another sinks, both cannot shrink. One still near its start is set beside 1.
     """
@@ -78,7 +78,11 @@ def homeward(finder: Finder, at: Conditions) -> Vector:
     has_moved = (start != 0) & (np.abs(np.log(np.abs(x / start))) > np.log(FAR_OUT))
     growth = np.abs(x / np.where(has_moved, start, 1.0))
     rates[finder.places(len(rates), growth > FAR_OUT)] = -1.0
-    rates[finder.places(len(rates), (growth < 1 / FAR_OUT) & (x != 0))] = 1.0
+    has_sunk = (growth < 1 / FAR_OUT) & (x != 0)
+    if has_sunk.any() and isinstance(finder.checker, Checker) and faint is not None:
+        graph = (function := finder.checker.system.function).graph
+        has_sunk &= graph.below(graph.children[faint[: len(graph.children)]])[function.variables]
+    rates[finder.places(len(rates), has_sunk)] = 1.0
     return rates
 
 
@@ -104,8 +108,10 @@ def inward(
     held = at.with_active_set(at.x, at.free & ~is_idle & ~is_tame)
     slide = slider(held, max(shift, 1e2 * slack) if slack > THETA else shift)
     for lead in -1.0 * (leads & is_value), home * held.free * counts:
-        if lead.any() and largest(finite_or_zero((step := slide(lead)) / at.x) * lead) > MOVES:
-            yield step / largest(finite_or_zero(step / at.x)[is_value])
+        rates = finite_or_zero((step := slide(lead) if lead.any() else lead) / at.x)
+        # To raise dust alone is no way in: some value that has not sunk must move with it.
+        if largest(rates * lead) > MOVES and rates[leads & is_value & (lead <= 0)].any():
+            yield step / largest(rates[is_value])
     if not (is_swollen and (leads & ~is_value).any()):
         return
     if (step := slide(-1.0 * (leads & ~is_value)))[~is_value].any():
