@@ -28,7 +28,7 @@ from pyomo_nsolve.linalg.arrays import (
     transposed_times,
     with_data,
 )
-from pyomo_nsolve.linalg.kkt import is_convex
+from pyomo_nsolve.linalg.definite import is_semidefinite
 from pyomo_nsolve.model.model import NONE, Agent, Model, Statements
 from pyomo_nsolve.model.side_by_side import joined
 from pyomo_nsolve.model.structure import variable_at
@@ -145,7 +145,7 @@ class _Together:
         is_curved |= (degree[system.lifted_rows] > LINEAR).any()
         is_quadratic = np.bincount(self.chooser, is_curved, count) == 0
         kept = 1.0 * is_quadratic[self.chooser]
-        if is_quadratic.any() and is_convex(rescaled(hessian, kept, kept)):
+        if is_quadratic.any() and is_semidefinite(rescaled(hessian, kept, kept)):
             doubts &= ~is_quadratic
         far = doubts.copy()
         if doubts.any():
