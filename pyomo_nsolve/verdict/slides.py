@@ -69,8 +69,8 @@ def _faint_variables(finder: Finder, count: int, faint: Mask | None) -> tuple[Ma
     return is_faint, is_tame
 
 
-def homeward(finder: Finder, at: Conditions) -> Vector:
-    """-1 for a value that has grown by many decades, and 1 for one that has sunk as far.
+def homeward(finder: Finder, at: Conditions, faint: Mask | None) -> Vector:
+    """-1 for a value that has grown by many decades, and 1 for one sunk into a faint term.
 
     Where one grows as another sinks, both cannot shrink. One still near its start is set beside 1.
     """
@@ -78,7 +78,11 @@ def homeward(finder: Finder, at: Conditions) -> Vector:
     has_moved = (start != 0) & (np.abs(np.log(np.abs(x / start))) > np.log(FAR_OUT))
     growth = np.abs(x / np.where(has_moved, start, 1.0))
     rates[finder.places(len(rates), growth > FAR_OUT)] = -1.0
-    rates[finder.places(len(rates), (growth < 1 / FAR_OUT) & (x != 0))] = 1.0
+    has_sunk = (growth < 1 / FAR_OUT) & (x != 0)
+    if has_sunk.any() and isinstance(finder.checker, Checker) and faint is not None:
+        graph = (function := finder.checker.system.function).graph
+        has_sunk &= graph.below(graph.children[faint[: len(graph.children)]])[function.variables]
+    rates[finder.places(len(rates), has_sunk)] = 1.0
     return rates
 
 
