@@ -102,7 +102,7 @@ def side_by_side(model: Model, agents: Sequence[Agent], values: Vector) -> SideB
     ]
     copies = _Copies(graph, _owners(graph, old.nodes[j], chooser, many), many)
     keys = copies.below(np.concatenate(roots))
-    tops, leaves, rows = map(keys.searchsorted, roots)
+    tops, leaves, rows = (keys.searchsorted(part) for part in roots)
     unit = np.array([agent.objective.sense for agent in agents]) / np.abs(levels[goals])
     unit = np.where(np.isfinite(unit), unit, np.sign(unit))
     new = copies.graph(keys, levels, tops, unit)

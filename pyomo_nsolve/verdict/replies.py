@@ -107,5 +107,5 @@ def far_reply(task: ModelTask, at: Candidate, agents: Sequence[Agent]) -> Better
         if most.max() > task.tolerance:
             values, is_own = task.system.all_variables(at.x), whole.chooser == most.argmax()
             values[whole.variables[is_own]] = best[is_own]
-            return Better(task.at_values(values), agents[most.argmax()])
+            return Better(task.at_values(values), agents[int(most.argmax())])
     return None

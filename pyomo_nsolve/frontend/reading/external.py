@@ -114,6 +114,8 @@ class _External:
         try:
             packed = self._function.evaluate_fgh(self._arguments(point.tolist()), fgh=2)[2]
         except (ArithmeticError, RuntimeError, TypeError, ValueError):
+            packed = None
+        if packed is None:
             steps = 1e-7 * np.maximum(np.abs(point), 1)
             moved = [point, *(point + np.diag(steps))]
             gradients = np.array(
