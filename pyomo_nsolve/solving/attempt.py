@@ -57,6 +57,8 @@ class Attempt(NamedTuple):
     """No point costs less."""
     is_global: bool = False
     """Whether that bound is reached."""
+    has_proved_replies: bool | None = None
+    """Whether the followers' replies were proved best, or only searched. None without followers."""
 
 
 class Trial(NamedTuple):
