@@ -73,7 +73,8 @@ class Outcome:
             return summary
         gap = None
         if self.bound is not None and self.objective is not None and self.is_feasible:
-            gap = 0.0 if self.case.is_global else abs(self.objective - self.bound)
+            is_exact = self.case.is_global and np.isclose(self.objective, self.bound, 1e-7, 1e-9)
+            gap = 0.0 if is_exact else abs(self.objective - self.bound)
         return summary | {"certificate": self.certificate, "bound": self.bound, "gap": gap}
 
     @cached_property
