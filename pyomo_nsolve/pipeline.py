@@ -10,7 +10,7 @@ from typing import Any, TextIO, TypeVar
 import numpy as np
 
 from pyomo_nsolve.errors import ModelError, with_single_quotes
-from pyomo_nsolve.explain import diagnosis, messages, mpec_messages, unpaired
+from pyomo_nsolve.explain import bilevel_messages, diagnosis, messages, mpec_messages, unpaired
 from pyomo_nsolve.explain.case import Case
 from pyomo_nsolve.explain.check import Check
 from pyomo_nsolve.explain.diagnosis import Finding
@@ -52,9 +52,8 @@ def out_of_time(options: Options, meter: Meter, streams: Sequence[TextIO]) -> Ou
 
 def _task(model: Model, options: Options, meter: Meter, memory: Memory) -> ModelTask:
     is_program = model.objective is not None and not model.has_conditions
-    system = System(
-        model, meter, memory, as_program=is_program and options.method in ("sqp", "wilson")
-    )
+    is_program &= options.method in ("sqp", "wilson")
+    system = System(model, meter, memory, as_program=is_program or len(model.integers) > 0)
     return _refuse_undetermined(task_for(system, options.tolerance))
 
 
@@ -171,16 +170,24 @@ def solve(
     run = run_for(options, report=log.iteration, give_up=log.give_up)
     run.is_local = is_local
     end, certificate = solve_task(task, options.method, run), None
-    if isinstance(task, MpecTask) and (found := certified(task, end.best, options.time_limit)):
+    is_bare = isinstance(task, MpecTask) and bilevel_messages.rests_on_its_bound(end)
+    if (
+        isinstance(task, MpecTask)
+        and not is_bare
+        and (found := certified(task, end.best, options.time_limit))
+    ):
         certificate, end = found[0], end._replace(best=found[1])
     case = Case(task, end)
     ran = ", ".join(run.methods)
     is_repeat = pairing is not None and pairing is memory.square
     message = with_single_quotes(
-        _message(case, options, ran, explains, is_repeat)
+        bilevel_messages.bounded(case, ran)
+        if is_bare
+        else _message(case, options, ran, explains and not len(model.integers), is_repeat)
         if certificate is None
         else mpec_messages.ending(case, certificate, ran)
     )
+    message = "\n".join([message, *bilevel_messages.remarks(case)])
     if options.iteration_limit == 0 and explains:
         message += f"\n\n{check(model, options.tolerance)}"
     log.end(message)

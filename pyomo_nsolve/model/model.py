@@ -6,7 +6,7 @@ A complementarity condition also has a force F, which is >= 0 where the body is 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -133,6 +133,8 @@ class Agent:
     """The conditions that pair its variables with the gradient of its Lagrangian."""
     constraints: Indices
     """The conditions that pair a multiplier with one of its constraints."""
+    is_pessimistic: bool = field(default=False, kw_only=True)
+    """Whether another agent picks among its best replies, as its gradient describes them."""
 
 
 class Sizes(NamedTuple):
@@ -173,6 +175,8 @@ class Model:
     """Of the statements, from an earlier solve, for a program to start from."""
     agents: tuple[Agent, ...] = ()
     sizes: Sizes | None = None
+    integers: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    """The variables that take whole values. Only a solve of an MPEC is given any."""
 
     def node_values(self, values: Vector) -> Vector:
         """Of the whole graph, with the variables at these values."""

@@ -1,6 +1,7 @@
 """Every name that the option `method` takes, its ladder, and the further starts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
@@ -12,10 +13,15 @@ from pyomo_nsolve.methods.programs.wilson import MOST_FOR_BFGS
 from pyomo_nsolve.problems.meter import Halt, Stop
 from pyomo_nsolve.solving import equilibria, programs
 from pyomo_nsolve.solving.attempt import Attempt
+from pyomo_nsolve.solving.bilevel.local import with_best_replies
+from pyomo_nsolve.solving.bilevel.proof import globally
+from pyomo_nsolve.solving.bilevel.replies import has_sufficient_conditions, refuse_unknown_ties
 from pyomo_nsolve.solving.climb import PROOFS, Rung, climb, ending
 from pyomo_nsolve.solving.kinks import with_kinks
 from pyomo_nsolve.solving.mpecs import ladder as mpecs
+from pyomo_nsolve.solving.mpecs.better_minima import objection as objection_to_tree
 from pyomo_nsolve.solving.named import FOR_EQUILIBRIA, FOR_PROGRAMS
+from pyomo_nsolve.subproblems.scip_terms import library
 from pyomo_nsolve.tasks.equilibrium_task import EquilibriumTask
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.model_task import ModelTask
@@ -106,7 +112,7 @@ def _from_its_start(name: str, task: Task, run: Run) -> list[Attempt]:
     return _as_it_stands(name, task, run)
 
 
-def solve(name: str, task: Task, run: Run) -> list[Attempt]:
+def _from_each_start(name: str, task: Task, run: Run) -> list[Attempt]:
     """From each start in turn, up to the first solution of an equilibrium or a proof."""
     attempts = _from_its_start(name, task, run)
     for number in range(1, 1 if name == "branch_and_bound" else run.starts):
@@ -123,3 +129,41 @@ def solve(name: str, task: Task, run: Run) -> list[Attempt]:
             return [*attempts, attempts[-1]._replace(stop=halt.stop, rung="limit")]
         attempts += [one._replace(start=number) for one in found]
     return attempts
+
+
+def _locally(name: str, task: Task, run: Run) -> list[Attempt]:
+    if isinstance(task, MpecTask) and task.system.model.agents and task.is_defined:
+        return with_best_replies(partial(_from_each_start, name), task, run)
+    return _from_each_start(name, task, run)
+
+
+def _need_of_scip(name: str, task: ModelTask) -> str | None:
+    """The start of a sentence, if our own methods cannot do what is asked."""
+    model = task.system.model
+    if len(model.integers):
+        integer = f"Var '{model.variables.name(int(model.integers[0]))}' is an integer"
+        if not isinstance(task, MpecTask):
+            raise ModelError(f"{integer}, in a model without pairs. Use a mixed-integer solver.")
+        if name not in ("auto", "branch_and_bound"):
+            raise ModelError(f"{integer}, which method '{name}' cannot take. Use method 'auto'.")
+        return f"{integer}, which needs"
+    if name != "branch_and_bound" or not isinstance(task, MpecTask) or not task.is_defined:
+        return None
+    reason = objection_to_tree(task)
+    if reason is None and not has_sufficient_conditions(task):
+        reason = "a follower's problem is not convex"
+    return reason and f"Since {reason}, method '{name}' needs"
+
+
+def solve(name: str, task: Task, run: Run) -> list[Attempt]:
+    if isinstance(task, MpecTask):
+        refuse_unknown_ties(task)
+    if not isinstance(task, ModelTask) or (need := _need_of_scip(name, task)) is None:
+        return _locally(name, task, run)
+    assert isinstance(task, MpecTask)
+    model = task.system.model
+    if may_have_kinks(task) and not (model.agents or len(model.integers)):
+        with suppress(ModelError):  # Its smooth form may suit our own tree.
+            return _locally(name, task, run)
+    library(need)
+    return globally(partial(_locally, "auto"), task, run)

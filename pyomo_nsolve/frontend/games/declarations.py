@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import check_if_numeric_type
 from pyomo.core.base.component import (
     ActiveComponent,
@@ -10,9 +11,11 @@ from pyomo.core.base.component import (
     ComponentBase,
     ModelComponentFactory,
 )
+from pyomo.core.base.constraint import Constraint
 from pyomo.core.base.global_set import UnindexedComponent_index
 from pyomo.core.base.initializer import Initializer
-from pyomo.core.base.var import Var
+from pyomo.core.base.set import Any as AnyIndex
+from pyomo.core.base.var import IndexedVar, Var
 
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.indexed import Declaration
@@ -36,6 +39,16 @@ def _names(given: Any) -> str:
     return ", ".join(map(str, flattened(given))) or "None"
 
 
+def _checked_ties(ties: Any) -> str:
+    if not isinstance(ties, str) or ties not in ("optimistic", "pessimistic"):
+        raise ModelError(f"An Agent's ties are 'optimistic' or 'pessimistic', not {ties!r:.80}.")
+    return ties
+
+
+class Prices(IndexedVar):
+    """What an agent's `dual` and `rc` gave. Only its conditions may determine them."""
+
+
 class Agent(ActiveComponent):
     """Makes the Block that holds it one optimising agent of an equilibrium model.
 
@@ -46,14 +59,31 @@ class Agent(ActiveComponent):
         controls: The variables that it chooses. By default, those declared on the Block.
         shared: Constraints outside the Block that bind it too. Each has one price, common to all
             who list it.
+        ties: Which of several best replies a follower makes: the best for the leader
+            ("optimistic") or the worst ("pessimistic").
 
-    Each is a component, a member of one, a slice, a list of these, or a rule that gives them from
-    the Block. Both are kept as lists, in attributes of the same names, which may be changed.
+    Each of the first two is a component, a member of one, a slice, a list of these, or a rule that
+    gives them from the Block, and is kept as a list. All three are attributes that may be changed.
     """
 
-    def __init__(self, *, controls: Any = None, shared: Any = None, doc: str | None = None) -> None:
+    ties = "optimistic"
+    prices: tuple[tuple[Any, Any], ...] = ()
+    """What `dual` and `rc` were asked about, each with the Var that they gave."""
+
+    def __init__(
+        self,
+        *,
+        controls: Any = None,
+        shared: Any = None,
+        ties: str = "optimistic",
+        doc: str | None = None,
+    ) -> None:
         super().__init__(ctype=Agent, doc=doc)
-        self.controls, self.shared = controls, shared
+        self.controls, self.shared, self.ties = controls, shared, _checked_ties(ties)
+
+    @property
+    def is_pessimistic(self) -> bool:
+        return _checked_ties(self.ties) == "pessimistic"
 
     def construct(self, data: Any = None) -> None:
         if self.is_constructed():
@@ -63,10 +93,39 @@ class Agent(ActiveComponent):
             self.controls = _resolved(self.controls, self.parent_block())
         self.shared = _resolved(self.shared, self.parent_block())
 
+    def dual(self, constraint: Any) -> Any:
+        """The dual of one of its constraints, with Pyomo's sign, for use in expressions."""
+        return self._price("dual", constraint, Constraint)
+
+    def rc(self, variable: Any) -> Any:
+        """The reduced cost of one of its variables, with Pyomo's sign, for use in expressions."""
+        return self._price("rc", variable, Var)
+
+    def _price(self, what: str, item: Any, kind: Any) -> Any:
+        """A member of a Var beside the Agent, so that it is cloned and loaded as any other."""
+        if (block := self.parent_block()) is None:
+            raise ModelError(f"Put the Agent on its Block before calling its {what}().")
+        if getattr(item, "ctype", None) is not kind or item.is_indexed():
+            raise ModelError(
+                f"{self.name}.{what}() takes one {kind.__name__}, or one member of an indexed "
+                f"one, and was given {shown(item)}."
+            )
+        for known, price in self.prices:
+            if known is item:
+                return price
+        if self.prices:
+            prices = self.prices[0][1].parent_component()
+        else:
+            prices = Prices(AnyIndex, dense=False, initialize=0)
+            block.add_component(unique_component_name(block, f"{self.local_name}_price"), prices)
+        key = item.name if item.name not in prices else (item.name, len(prices))
+        self.prices += ((item, prices[key]),)
+        return prices[key]
+
     def _pprint(self) -> tuple[Any, ...]:
         controls = "its Block's variables" if self.controls is None else _names(self.controls)
         facts = [("Controls", controls), ("Shared", _names(self.shared)), ("Active", self.active)]
-        return facts, None, None, None
+        return facts + [("Ties", self.ties)] * self.is_pessimistic, None, None, None
 
 
 class VariationalInequalityData(ActiveComponentData):

@@ -13,6 +13,7 @@ from pyomo.core.expr import RangedExpression
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.games.optimality import Feasibility, Optimality, Side
 from pyomo_nsolve.frontend.games.partials import added, as_term, times, written
+from pyomo_nsolve.frontend.games.pessimism import opposed
 from pyomo_nsolve.frontend.games.players import Game
 from pyomo_nsolve.frontend.reading.components import Components, same_objects
 from pyomo_nsolve.model.model import Agent, Objective
@@ -32,55 +33,50 @@ class _Multiplier(VarData):
 
 
 class HiddenConditions:
-    def __init__(self, declarations: list[Any]) -> None:
-        self._game = game = Game(declarations)
-        self._facts = game.facts()
-        self._optimality = Optimality(game, _Multiplier)
-        self.multipliers = [pair.multiplier for pair in self._optimality.feasibility]
+    def __init__(self, components: Components) -> None:
+        self._declared = Game(components.declarations)
+        self._facts = self._declared.facts()
+        self._game, copies, self._reported = opposed(self._declared, components)
+        self._optimality = Optimality(self._game, _Multiplier)
+        self.multipliers = [pair.multiplier for pair in self._optimality.feasibility] + copies
+        """And after them, any other variables that belong to no model."""
         self.functions = [pair.function for pair in self._optimality.stationarity]
 
     def describes(self, declarations: list[Any]) -> bool:
         """But for the contents of named Expressions, which the reading itself compares."""
-        return same_objects(Game(declarations).facts(), self._facts)
+        return not self._reported and same_objects(Game(declarations).facts(), self._facts)
 
     def in_place_of_players(self, components: Components) -> Components:
         """The model's other statements, and then the players' conditions."""
-        replaced = {id(player.objective) for player in self._game.players}
+        replaced = {id(player.objective) for player in self._declared.players}
         replaced.update(id(pair.side.constraint) for pair in self._optimality.feasibility)
         # A constraint without a multiplier must hold too, even outside the Block that is solved.
         listed = components.constraints + [constraint for constraint, _ in self._game.constraints]
         constraints = list({id(c): c for c in listed if id(c) not in replaced}.values())
         stationarity, feasibility = self._optimality.stationarity, self._optimality.feasibility
         sides = [(_range(p.lower, p.variable, p.upper), p.function) for p in stationarity]
+        prices = self._optimality.prices
+        defined = [(_range(-math.inf, p.variable, math.inf), p.function) for p in prices]
         return replace(
             components,
             constraints=constraints,
             relations=[constraint.expr for constraint in constraints],
-            conditions=[*components.conditions, *stationarity, *feasibility],
-            sides=[*components.sides, *sides, *map(_sides, feasibility)],
+            conditions=[*components.conditions, *stationarity, *feasibility, *prices],
+            sides=[*components.sides, *sides, *map(_sides, feasibility), *defined],
             objectives=[goal for goal in components.objectives if id(goal) not in replaced],
         )
 
     def agents(self, first: int, node: Callable[[Any], int]) -> tuple[Agent, ...]:
         """Given the number of the players' first statement, and the node for an expression."""
-        players, optimality = self._game.players, self._optimality
-        choices: dict[int, list[int]] = {id(player): [] for player in players}
-        for k, choice in enumerate(optimality.stationarity, first):
-            choices[id(choice.player)].append(k)
-        bound = {id(constraint): numbers for constraint, numbers in self._game.constraints}
-        constraints: list[list[int]] = [[] for _ in players]
-        for k, pair in enumerate(optimality.feasibility, first + len(optimality.stationarity)):
-            for number in bound[id(pair.side.constraint)]:
-                constraints[number].append(k)
         return tuple(
             Agent(
                 str(player.owner.name),
                 Objective(node(player.objective), player.sense, str(player.objective.name)),
-                np.array(choices[id(player)], np.intp),
-                np.array(own, np.intp),
+                first + np.array(choices, np.intp),
+                first + len(self.functions) + np.array(constraints, np.intp),
+                is_pessimistic=player.is_pessimistic,
             )
-            for player, own in zip(players, constraints)
-            if player.objective is not None
+            for player, choices, constraints in self._optimality.of_agents()
         )
 
     def refuse_uncontrolled(self, occurring: list[Any], has_other_statements: bool) -> None:
@@ -89,8 +85,10 @@ class HiddenConditions:
         Whether other statements do determine the variables `occurring` is left to the matching.
         """
         occurs = set(map(id, occurring))
+        determined = {id(price.variable) for price in self._optimality.prices}
+        determined |= occurs if has_other_statements else set()
         for variable in self._optimality.given:
-            if variable.fixed or (has_other_statements and id(variable) in occurs):
+            if variable.fixed or id(variable) in determined:
                 continue
             if (number := self._game.controller.get(id(variable))) is None:
                 reason = "is controlled by nobody"
@@ -108,12 +106,20 @@ class HiddenConditions:
         duals = {constraint: 0.0 for constraint, _ in self._game.constraints}
         for pair, level in zip(self._optimality.feasibility, multipliers):
             duals[pair.side.constraint] += pair.dual_sign * level
-        return list(duals.items())
+        return self._as_declared(list(duals.items()))
 
     def reduced_costs(self, functions: list[float]) -> list[tuple[Any, float]]:
         """Of the players' variables, given the values of `functions`."""
         pairs = zip(self._optimality.stationarity, functions)
-        return [(pair.variable, pair.player.sense * level + 0.0) for pair, level in pairs]
+        return self._as_declared(
+            [(pair.variable, pair.player.sense * level + 0.0) for pair, level in pairs]
+        )
+
+    def _as_declared(self, marginals: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
+        """A pessimistic follower's are those of its copies, which come last and so prevail."""
+        marginals = sorted(marginals, key=lambda entry: id(entry[0]) in self._reported)
+        named = [(self._reported.get(id(item), item), level) for item, level in marginals]
+        return [entry for entry in named if entry[0] is not None]
 
 
 def _range(lower: Any, variable: Any, upper: Any) -> Any:

@@ -19,6 +19,7 @@ from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.core.expr.numvalue import is_constant, value
 
+from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.games.gradients import Gradients, Parts, Players
 from pyomo_nsolve.frontend.games.partials import Term, added, as_term, written
 from pyomo_nsolve.frontend.games.players import Game, Player
@@ -78,11 +79,22 @@ class Feasibility(NamedTuple):
         return list(zip((self.left_sign, -self.left_sign), self.side.relation.args))
 
 
+class Price(NamedTuple):
+    """A Var that an agent's `dual` or `rc` gave, and the function whose zero defines it."""
+
+    variable: Any
+    function: Any
+
+    @property
+    def name(self) -> str:
+        return f"the definition of {self.variable.name}"
+
+
 class Optimality:
     """The conditions of a game. `new_multiplier` gives a variable for a side of a constraint."""
 
     def __init__(self, game: Game, new_multiplier: Callable[[Side], Any]) -> None:
-        gradients = Gradients(game.controller)
+        self.game, gradients = game, Gradients(game.controller)
         lagrangians: dict[Players, Parts] = defaultdict(list)
         terms: dict[int, list[Term]] = defaultdict(list)
         for number, player in enumerate(game.players):
@@ -116,6 +128,39 @@ class Optimality:
         chosen = {id(pair.variable) for pair in self.stationarity}
         self.given = [x for x in gradients.variables if id(x) not in chosen]
         """The variables of objectives and constraints that no player chooses."""
+        self.prices = list(self._prices()) if any(p.prices for p in game.players) else []
+
+    def _prices(self) -> Iterator[Price]:
+        terms: dict[int, list[Any]] = defaultdict(list)
+        for pair in self.feasibility:
+            terms[id(pair.side.constraint)].append(pair.dual_sign * pair.multiplier)
+        for choice in self.stationarity:
+            terms[id(choice.variable)].append(choice.player.sense * choice.function)
+        owners = {id(constraint): numbers for constraint, numbers in self.game.constraints}
+        owners |= {key: frozenset([number]) for key, number in self.game.controller.items()}
+        for number, player in enumerate(self.game.players):
+            for item, price in player.prices:
+                if number not in owners.get(id(item), ()) and getattr(item, "active", True):
+                    raise ModelError(
+                        f"{player.title} has no price for '{item.name}', which is neither one of "
+                        "its constraints nor an unfixed variable that it controls."
+                    )
+                yield Price(price, price - sum(terms[id(item)]))
+
+    def of_agents(self) -> Iterator[tuple[Player, list[int], list[int]]]:
+        """Each agent, with the places of its conditions in `stationarity` and `feasibility`."""
+        players = self.game.players
+        choices: dict[int, list[int]] = {id(player): [] for player in players}
+        for k, choice in enumerate(self.stationarity):
+            choices[id(choice.player)].append(k)
+        bound = {id(constraint): numbers for constraint, numbers in self.game.constraints}
+        constraints: list[list[int]] = [[] for _ in players]
+        for k, pair in enumerate(self.feasibility):
+            for number in bound[id(pair.side.constraint)]:
+                constraints[number].append(k)
+        for player, own in zip(players, constraints):
+            if player.objective is not None:
+                yield player, choices[id(player)], own
 
 
 def _plain(bound: Any, missing: float) -> Any:

@@ -1,6 +1,6 @@
 """Who chooses which variables, to what end, and under which constraints."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -9,7 +9,7 @@ from pyomo.core.base.constraint import Constraint
 from pyomo.core.base.var import Var
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.games.declarations import Agent, flattened
+from pyomo_nsolve.frontend.games.declarations import Agent, Prices, flattened
 from pyomo_nsolve.frontend.reading.components import collect
 from pyomo_nsolve.frontend.reading.subexpressions import shown
 
@@ -25,6 +25,9 @@ class Player:
     objective: Any = None
     functions: list[Any] = field(default_factory=list)
     """The map's entry for each variable."""
+    prices: Sequence[tuple[Any, Any]] = ()
+    """Constraints and variables of its problem, each with the Var that stands for its price."""
+    is_pessimistic: bool = False
 
     @property
     def sense(self) -> int:
@@ -44,12 +47,12 @@ class Game:
             _agent(declared) if declared.ctype is Agent else _inequality(declared)
             for declared in declarations
         ]
-        self.controller = self._controllers()
+        self.controller = self.controllers()
         """By the id of each variable that is chosen, the number of its player."""
         self.constraints = self._constraints()
         """Each active constraint of a player, with the numbers of all the players that it binds."""
 
-    def _controllers(self) -> dict[int, int]:
+    def controllers(self) -> dict[int, int]:
         controller: dict[int, int] = {}
         for number, player in enumerate(self.players):
             for variable in player.variables:
@@ -81,13 +84,28 @@ class Game:
                 bound[id(member)] = member, players | earlier[1] if earlier else players
         return list(bound.values())
 
+    def refuse_what_conditions_miss(self) -> None:
+        for player in self.players:
+            if player.is_pessimistic:
+                raise ModelError(
+                    f"{player.title} is pessimistic, and its first-order conditions would leave "
+                    "its ties to the leader: solve the model without 'nsolve.kkt'."
+                )
+            for variable in player.variables:
+                if not (variable.fixed or variable.is_continuous()):
+                    raise ModelError(
+                        f"{player.title} chooses Var '{variable.name}', whose domain "
+                        f"{variable.domain} is not continuous. First-order conditions do not "
+                        "describe such a choice: solve the model without 'nsolve.kkt'."
+                    )
+
     def facts(self) -> list[Any]:
         """The objects on which the conditions depend, but for the contents of named Expressions."""
         facts: list[Any] = []
         limits = attrgetter("_lb", "_ub", "_domain", "_fixed")
         for player in self.players:
             facts += player.owner, player.objective, player.sense, *player.functions
-            facts += player.constraints
+            facts += *player.constraints, player.prices, player.is_pessimistic
             for variable in player.variables:
                 facts += variable, *limits(variable)
         for constraint, _ in self.constraints:
@@ -131,14 +149,21 @@ def _agent(agent: Any) -> Player:
             "list them in Agent(controls=...)."
         )
     constraints = parts.constraints + flattened(agent.shared)
-    return Player(block, list(variables.values()), constraints, parts.objectives[0])
+    return Player(
+        block,
+        list(variables.values()),
+        constraints,
+        parts.objectives[0],
+        prices=agent.prices,
+        is_pessimistic=agent.is_pessimistic,
+    )
 
 
 def _controls(agent: Any) -> Iterator[Any]:
     if agent.controls is not None:
         return iter(flattened(agent.controls))
     declared = agent.parent_block().component_objects(Var, active=True, descend_into=True)
-    return (variable for variable in declared if not variable.is_reference())
+    return (v for v in declared if not (v.is_reference() or isinstance(v, Prices)))
 
 
 def _inequality(inequality: Any) -> Player:

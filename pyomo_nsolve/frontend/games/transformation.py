@@ -23,6 +23,7 @@ class KKTTransformation(Transformation):
         # Imported here, since this module is loaded whenever Pyomo is.
         from pyomo_nsolve.frontend.games.optimality import Optimality, is_infinite
         from pyomo_nsolve.frontend.games.players import Game
+        from pyomo_nsolve.frontend.games.written import record
 
         declarations = _declarations(model)
         if not declarations:
@@ -40,6 +41,7 @@ class KKTTransformation(Transformation):
                     f"Constraint '{constraint.name}' is shared with players outside the Block "
                     f"'{model.name}'. Transform a Block that holds all who share it."
                 )
+        game.refuse_what_conditions_miss()
         optimality = Optimality(game, lambda side: kkt.multiplier[side.name])
 
         for _, variable, *bounds, function in optimality.stationarity:
@@ -52,6 +54,11 @@ class KKTTransformation(Transformation):
                 multiplier.setlb(0)
                 kkt.feasibility[side.name] = multiplier >= 0, side.relation
             side.constraint.deactivate()
+        if optimality.prices:
+            kkt.price = Complementarity(AnyIndex)
+        for price in optimality.prices:
+            kkt.price[price.variable.name] = price.function == 0, price.variable
+        record(kkt, optimality)
         for declared, player in zip(declarations, game.players):
             declared.deactivate()
             if player.objective is not None:

@@ -188,7 +188,7 @@ class Session:
             return Answer(block, pipeline.out_of_time(options, meter, streams), None, False)
         # A named method takes its own exact steps.
         memory.recycle(reading is previous and options.method == "auto")
-        model = reading.model(block.name)
+        model = reading.model(block.name, takes_integers=True)
         if options.iteration_limit:
             model = revived(model)
         if model.objective is not None:

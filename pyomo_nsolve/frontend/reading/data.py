@@ -87,7 +87,11 @@ def read_parameters(parameters: list[Any]) -> Vector:
     return values
 
 
-def read_variables(variables: list[Any], nodes: Indices) -> Variables:
+def read_variables(
+    variables: list[Any], nodes: Indices, takes_integers: bool = False
+) -> tuple[Variables, Indices]:
+    """With the places of the unfixed integers."""
+
     def refuse(wrong: Any, complaint: str) -> None:
         if wrong.any():
             k = int(wrong.argmax())
@@ -106,15 +110,18 @@ def read_variables(variables: list[Any], nodes: Indices) -> Variables:
         return_index=True,
         return_inverse=True,
     )
-    limits, continuous = np.empty((len(keys), 2)), np.empty(len(keys), bool)
+    limits, (continuous, whole) = np.empty((len(keys), 2)), np.empty((2, len(keys)), bool)
     for k, variable in enumerate(variables[j] for j in first):
-        continuous[k] = variable.is_continuous()
-        low, high = variable.domain.bounds() if continuous[k] else (None, None)
+        continuous[k], whole[k] = variable.is_continuous(), takes_integers and variable.is_integer()
+        low, high = variable.domain.bounds() if continuous[k] or whole[k] else (None, None)
         limits[k] = -np.inf if low is None else low, np.inf if high is None else high
-    lower, upper = np.maximum(lower, limits[place, 0]), np.minimum(upper, limits[place, 1])
+    integer = whole[place] & ~fixed
+    limits = np.where((continuous[place] | integer)[:, None], limits[place], [-np.inf, np.inf])
+    lower, upper = np.maximum(lower, limits[:, 0]), np.minimum(upper, limits[:, 1])
+    lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
 
     refuse(
-        ~(continuous[place] | fixed),
+        ~(continuous[place] | fixed | integer),
         "has the domain {domain}, which is not continuous. Fix it, or relax its domain.",
     )
     refuse(
@@ -132,4 +139,5 @@ def read_variables(variables: list[Any], nodes: Indices) -> Variables:
         "is fixed at {value:g}, outside its bounds ({lower:g}, {upper:g}){data}. Change one of "
         "them.",
     )
-    return Variables(nodes, lower, upper, value, fixed, lambda k: str(variables[k].name))
+    read = Variables(nodes, lower, upper, value, fixed, lambda k: str(variables[k].name))
+    return read, np.flatnonzero(integer)

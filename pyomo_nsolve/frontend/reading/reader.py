@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.economy.equilibrium import Economy
 from pyomo_nsolve.frontend.games.hidden import HiddenConditions
+from pyomo_nsolve.frontend.games.written import refuse_idle_prices, with_followers
 from pyomo_nsolve.frontend.reading.components import Components, collect, same_objects
 from pyomo_nsolve.frontend.reading.data import read_parameters, read_variables
 from pyomo_nsolve.frontend.reading.factors import scaling_factors
@@ -25,9 +26,10 @@ class Reading:
     def __init__(self, components: Components, check_time: Callable[[], None]) -> None:
         self._written, self.scalings = components, components.scalings
         self.auxiliaries = definitions(components.rewritten)
-        self._game = HiddenConditions(components.declarations) if components.declarations else None
+        self._game = HiddenConditions(components) if components.declarations else None
         if self._game:
             components = self._game.in_place_of_players(components)
+        components, transformed = with_followers(components)
         self._economy = Economy(components.accounts) if components.accounts else None
         if self._economy:
             components = self._economy.added_to(components)
@@ -44,6 +46,7 @@ class Reading:
         multiplier_nodes = np.fromiter(map(walker.node, multipliers), np.intp)
         first = len(components.constraints) + len(self._written.conditions)
         self._agents = self._game.agents(first, walker.node) if self._game else ()
+        self._agents += transformed(walker.node)
         finish = self._economy.finisher(walker) if self._economy else walker.finish
         try:
             self._graph = finish(check_time)
@@ -84,10 +87,12 @@ class Reading:
             and (self._economy is None or self._economy.describes(components.accounts))
         )
 
-    def model(self, name: str) -> Model:
+    def model(self, name: str, takes_integers: bool = False) -> Model:
         """With the Params, bounds, values and fixings that the components have now."""
         if self._game and not self._goal:
             self._game.refuse_uncontrolled(self.variables, bool(self.statements or self._economy))
+        if self._goal:
+            refuse_idle_prices(self.variables, self._components.conditions)
         leaves = self._graph.offsets.copy()
         leaves[self.parameter_nodes] = read_parameters(self.parameters)
         leaves[self._idle] = 1.0
@@ -96,7 +101,8 @@ class Reading:
         objective = None
         for node, goal in zip(self._goal, self._components.objectives):
             objective = Objective(node, int(goal.sense), goal.name)
-        variables = read_variables(self._unknowns, self._variable_nodes)
+        takes_integers &= bool(self._goal and self._components.conditions)
+        variables, integers = read_variables(self._unknowns, self._variable_nodes, takes_integers)
         statements = self.relations.statements(is_variable)
         model = Model(
             name,
@@ -106,6 +112,7 @@ class Reading:
             statements,
             objective,
             has_conditions=bool(self._components.conditions),
+            integers=integers,
             agents=self._agents,
             sizes=self._sizes(statements) if any(map(len, self.scalings)) else None,
         )

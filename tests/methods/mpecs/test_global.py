@@ -1,5 +1,6 @@
 """Branch and bound against enumeration, and the derivatives of an MPEC's solution."""
 
+import sys
 from itertools import product
 
 import numpy as np
@@ -72,7 +73,8 @@ def test_a_limit_keeps_the_best_point_and_the_bound():
     assert found.bound <= best.bound <= pyo.value(m.cost) + 1e-9 and found.gap > 0
 
 
-def test_other_models_are_refused_by_name():
+def test_other_models_are_refused_by_name_without_scip(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
     m = two_minima()
     m.circle = pyo.Constraint(expr=m.x[0] ** 2 <= 9)
     with pytest.raises(ModelError, match="'circle' is not linear"):

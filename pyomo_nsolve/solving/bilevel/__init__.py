@@ -1,0 +1,1 @@
+"""Leaders and followers: a follower makes its best reply, not just a stationary one."""
