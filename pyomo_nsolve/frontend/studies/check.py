@@ -21,7 +21,7 @@ def check(model: Any, *, tolerance: float = 1e-6) -> Check:
     with collector_paused():
         try:
             reading = read(model, lambda: None)
-            written = reading.model(model.name)
+            written = reading.model(model.name, takes_integers=True)
         except ModelError as error:
             if not isinstance(model, BlockData):
                 raise
