@@ -122,7 +122,8 @@ class Bounds:
         found = self._least(self.cuts, nodes, is_bare=is_bare, is_strict=is_strict)
         if found.values is not None:
             self._examine(found.values)
-        self.lower = max(self.lower, found.bound)
+        if not is_strict:  # Strict cuts find points, but may remove some that are feasible.
+            self.lower = max(self.lower, found.bound)
         if self.is_closed or (self.best is None and found.values is None):
             # SCIP can drop a node whose relaxation is unbounded, and its presolve can err.
             point = self._least(self.cuts, NODES, True, box=BOX, is_strict=is_strict).values
@@ -134,18 +135,20 @@ class Bounds:
     def close(self, is_finite: bool) -> None:
         """Until they meet, stall, or raise `Halt`. `is_finite` says that SCIP's tree must end."""
         nodes, stalls, mark, marked = NODES, 0, math.inf, 0
+        is_stuck = False
         while not self.is_closed and stalls <= PATIENCE and len(self.cuts) - marked <= CUTS:
             self.meter.check_limits()
             count, before = len(self.cuts), self.upper
             # After a stall the cuts alone may do better than with conditions that curve.
             is_bare = stalls == 1 and not (self.is_sufficient or is_finite)
-            found = self._round(nodes, is_bare, is_strict=stalls > 0)
+            found = self._round(nodes, is_bare, is_strict=is_stuck and not len(self.model.integers))
             self._report()
             if self.upper - self.lower < mark / 2 or len(self.model.integers):
                 mark, marked = self.upper - self.lower, len(self.cuts)
             is_new = len(self.cuts) > count and not any(
                 np.array_equal(self.cuts[-1].values, old.values) for old in self.cuts[:count]
             )
+            is_stuck = len(self.cuts) > count and not is_new
             if not (is_new or (found.is_complete and self.upper < before)):
                 is_short = is_finite and not found.is_complete and found.bound > -math.inf
                 nodes, stalls = GROWTH * nodes, stalls + (not is_short)
