@@ -22,6 +22,7 @@ from pyomo_nsolve.solving.mpecs.branches import descend
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.mpec_task import MpecTask
 from pyomo_nsolve.verdict.evidence import Better, Ray, Runaway, Solved, Verdict, measured
+from pyomo_nsolve.verdict.ties import may_have_kinks
 
 Solver = Callable[[MpecTask, Run], list[Attempt]]
 
@@ -56,10 +57,23 @@ def as_written(task: ModelTask, form: ModelTask, found: Attempt) -> Attempt:
     return found._replace(stop=stop, verdict=measured(task, at))
 
 
+def _as_conditions(task: MpecTask) -> MpecTask:
+    """With the same candidates, but no agents for the judge to examine.
+
+    Its refusal of a reply would send a ladder through all its rungs, where one cut will do.
+    On a kink, though, it needs the agents to read their slopes.
+    """
+    old = task.system
+    if not old.model.agents or may_have_kinks(task):
+        return task
+    return replace(task, system=System(replace(old.model, agents=()), old.meter, old.memory, True))
+
+
 def downhill(task: MpecTask, run: Run) -> Attempt:
     """From the start's own branch, which a homotopy would forget."""
     if not task.is_defined:
         return Attempt(Stop.UNDEFINED, measured(task, task.origin))
+    task = _as_conditions(task)
     return descend(task.first, task.first.point(task.origin), run)
 
 
@@ -91,7 +105,7 @@ def _by_roots(solve: Solver, task: MpecTask, run: Run) -> Attempt | None:
 
 def stationary(solve: Solver, task: MpecTask, run: Run) -> list[Attempt]:
     """On the followers' first-order conditions alone."""
-    attempts = solve(task, run)
+    attempts = solve(_as_conditions(task), run)
     end = ending(attempts)
     found = end.telling._replace(bound=end.bound, start=end.starts - 1)
     if end.stop is Stop.CONVERGED:

@@ -83,6 +83,7 @@ def searched(
     tried = sorted((measured(own, own.at_values(x)) for x in points), key=lambda v: v.rank)
     # The best points, and a spread of the others, whose basins may be deeper.
     starts = tried[: STARTS // 2] + tried[STARTS // 2 :][:: max(1, 2 * len(tried) // STARTS - 1)]
+    starts.append(measured(own, Candidate(own.given)))  # The reply itself may be a saddle.
     found = [
         minimum(program(own.started_at(v.at.x).system.model, own.meter, own.tolerance))
         for v in starts
