@@ -67,7 +67,7 @@ def rooted(model: Model) -> Rooted | None:
     s, graph, powers, slack = model.statements, model.graph, [], []
     assert model.objective is not None
     in_objective = graph.below(np.array([model.objective.node]))[model.variables.nodes]
-    for agent in model.agents:
+    for agent in model.agents if graph.applies(POWER.name) else ():
         for power in _odd_powers(model, agent).tolist():
             rows = agent.choices[graph.above(np.array([power]))[s.force[agent.choices]]]
             if not _stands_alone(model, agent, power, rows):

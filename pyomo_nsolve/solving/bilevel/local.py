@@ -105,14 +105,14 @@ def _by_roots(solve: Solver, task: MpecTask, run: Run) -> Attempt | None:
 
 def stationary(solve: Solver, task: MpecTask, run: Run) -> list[Attempt]:
     """On the followers' first-order conditions alone."""
+    with suppress(Halt):
+        if flat := _by_roots(solve, task, run):
+            return [flat]
     attempts = solve(_as_conditions(task), run)
     end = ending(attempts)
     found = end.telling._replace(bound=end.bound, start=end.starts - 1)
     if end.stop is Stop.CONVERGED:
         return [found if found.is_global else _past_multipliers(task, found, run)]
-    with suppress(Halt):
-        if end.stop not in (*PROOFS, *LIMITS) and (flat := _by_roots(solve, task, run)):
-            return [flat]
     return attempts
 
 
