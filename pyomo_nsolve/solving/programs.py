@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pyomo_nsolve.methods.driver import Method, Steps
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
 from pyomo_nsolve.methods.programs.direct import LINEAR, QUADRATIC
@@ -73,6 +75,15 @@ def _restarts(search: Search) -> Iterator[Trial]:
         )
 
 
+def _inwards(search: Search) -> Iterator[Trial]:
+    """Far out, a row that fades has no slope left to hold a method back."""
+    task = search.task
+    for share in 1e-1, 1e-2, 1e-3:
+        start = Candidate(np.clip(share * task.start, *task.box))
+        if task.suspects(start.x) is None:
+            yield on_program(BRIEF_BARRIER, *task.rescaled(start), escapes=ESCAPES)
+
+
 def _ray(search: Search) -> Iterator[Attempt]:
     if (ray := ray_towards(search.task, search.best.at, search.run)) is not None:
         yield Attempt(Stop.UNBOUNDED, ray)
@@ -116,7 +127,7 @@ def _is_linear(search: Search) -> bool:
 
 
 def _is_quadratic(search: Search) -> bool:
-    return search.task.is_convex and not search.task.is_linear
+    return search.task.has_convex_relaxation and not search.task.is_linear
 
 
 def _is_sparse_quadratic(search: Search) -> bool:
@@ -129,7 +140,7 @@ def _is_sparse_quadratic(search: Search) -> bool:
 
 
 def _is_general(search: Search) -> bool:
-    return not search.task.is_convex
+    return not search.task.has_convex_relaxation
 
 
 def _is_badly_scaled(search: Search) -> bool:
@@ -158,8 +169,10 @@ PROGRAMS = (
     Rung("rescaled", by(BARRIER, suggested), lambda s: _is_badly_scaled(s) and _is_general(s)),
     Rung("lp", by(LINEAR, given), _is_linear),
     Rung("qp", by(QUADRATIC, given), _is_sparse_quadratic),
-    Rung("certificate", certificate, lambda s: s.task.is_convex and len(s.attempts) > 0),
-    Rung("ray", _ray, lambda s: s.task.is_convex and len(s.attempts) > 0),
+    Rung(
+        "certificate", certificate, lambda s: s.task.has_convex_relaxation and len(s.attempts) > 0
+    ),
+    Rung("ray", _ray, lambda s: s.task.has_convex_relaxation and len(s.attempts) > 0),
     Rung("warm_start", by(WARM_BARRIER, given), lambda s: s.task.is_warm and _is_general(s)),
     Rung("interior", by(IMPATIENT_BARRIER, given)),
     Rung("certificate", certificate, lambda s: not s.best.is_feasible),
@@ -174,11 +187,12 @@ PROGRAMS = (
     Rung(
         "rescaled",
         by(BRIEF_BARRIER, suggested),
-        lambda s: s.task.is_convex or not _is_badly_scaled(s),
+        lambda s: s.task.has_convex_relaxation or not _is_badly_scaled(s),
     ),
     Rung("sqp_from_start", by(replace(SQP, iterations=300), given), _is_modest),
     Rung("without_duals", without_duals, _is_stuck),
     Rung("feasibility", _feasibility, lambda s: s.met(Stop.RUNAWAY) and not s.best.is_feasible),
+    Rung("inwards", _inwards, lambda s: s.met(Stop.RUNAWAY) and _is_modest(s)),
     Rung("restarts", _restarts, _is_modest),
     Rung("ray", _ray, _is_general),
 )

@@ -1,11 +1,13 @@
 """A model near one of its solutions: the MCP that holds there, and how the parameters move it."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_nsolve.analysis.parametric import Limits, Parametric
+from pyomo_nsolve.analysis.sensitivity.kinks import ties
 from pyomo_nsolve.analysis.sensitivity.linearised import Linearised
 from pyomo_nsolve.analysis.sensitivity.motions import (
     Motion,
@@ -13,8 +15,10 @@ from pyomo_nsolve.analysis.sensitivity.motions import (
     stacked,
 )
 from pyomo_nsolve.analysis.sensitivity.motions import moves as has_motion
-from pyomo_nsolve.expressions.graph import CONSTANT, OperatorGroup
+from pyomo_nsolve.analysis.sensitivity.sizes import sizes
+from pyomo_nsolve.first_order.conditions import ratio
 from pyomo_nsolve.linalg.arrays import (
+    EPSILON,
     Assembly,
     Indices,
     Mask,
@@ -24,11 +28,13 @@ from pyomo_nsolve.linalg.arrays import (
     largest,
     ranges,
     row_counts,
+    row_indices,
     with_data,
 )
 from pyomo_nsolve.model.assessment import Assessment
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
+from pyomo_nsolve.verdict.checker import THETA
 
 Entries = tuple[Indices, Indices, Vector]
 
@@ -81,8 +87,9 @@ def zero_diagonal(size: int) -> Entries:
     return np.arange(size), np.arange(size), np.zeros(size)
 
 
-def is_near(level: Vector, bound: Vector, share: float) -> Mask:
-    return np.abs(level - bound) <= share * np.maximum(np.abs(level), 1)
+def is_near(level: Vector, bound: Vector, share: float, size: Vector) -> Mask:
+    """Both beside the level's size, and in the user's units."""
+    return np.abs(level - bound) <= share * np.maximum(np.abs(level), np.minimum(size, 1))
 
 
 class Local(ABC):
@@ -108,6 +115,7 @@ class Local(ABC):
         """With `is_sparse`, every table with a column for each parameter is sparse."""
         self.is_sparse = is_sparse
         self.parametric, self.system, self.tolerance = parametric, system, tolerance
+        self._point = point
         self.slopes = slopes = parametric.limit_slopes(point, is_sparse)
         model, count = system.model, len(point)
         variables, s = model.variables, model.statements
@@ -157,10 +165,34 @@ class Local(ABC):
     @abstractmethod
     def duals(self) -> Vector: ...
 
+    @property
+    def holds(self) -> bool:
+        """To the tolerance, or as closely as a witness does in large units."""
+        system, found = self.system, self.found
+        if found.holds(self.tolerance):
+            return True
+        terms = system.terms(self.x)
+        size = terms[: system.count] + terms[system.force_row] * (system.force_row != NONE)
+        return bool((found.excess <= np.maximum(self.tolerance, 10 * THETA * size)).all())
+
+    @cached_property
+    def size(self) -> Vector:
+        """Of each entry of z."""
+        return self._measure()
+
+    def _measure(self, motion: Motion | None = None) -> Vector:
+        return sizes(self.jacobian, self.z, self.f, None if self.is_sparse else motion)
+
+    @property
+    def _row_size(self) -> Vector:
+        """Of each of the system's rows."""
+        response = absolute(finite(self.system.jacobian(self.x))) @ self.size[: len(self.x)]
+        return response + self.system.terms(self.x)
+
     def _activity(self) -> tuple[Vector, Mask, float]:
         """The side at which each entry rests, whether without force, and what counts as zero."""
         z, f, (lower, upper) = self.z, self.f, self.box
-        size = np.maximum(np.abs(z), 1)
+        size = np.maximum(np.abs(z), np.minimum(self.size, 1))
         response = absolute(self.jacobian) @ size
         force, below, above = f / np.where(response > 0, response, 1), z - lower, upper - z
         error = largest(np.maximum(-above / size, np.minimum(below / size, force)))
@@ -176,11 +208,16 @@ class Local(ABC):
     def _statement_walls(self, which: Mask, slopes: Limits, zero: float) -> list[Walls]:
         """For the bounds that these constraints are at."""
         s, body, walls = self.system.model.statements, self.found.body, []
+        size = self._row_size[: len(body)]
         for sign, is_at, motion in (
-            (1.0, s.is_equation | is_near(body, s.lower, zero) | (body < s.lower), slopes.lower),
+            (
+                1.0,
+                s.is_equation | is_near(body, s.lower, zero, size) | (body < s.lower),
+                slopes.lower,
+            ),
             (
                 -1.0,
-                ~s.is_equation & (is_near(body, s.upper, zero) | (body > s.upper)),
+                ~s.is_equation & (is_near(body, s.upper, zero, size) | (body > s.upper)),
                 slopes.upper,
             ),
         ):
@@ -189,16 +226,25 @@ class Local(ABC):
         return walls
 
     def kinks(self) -> bool:
-        """Whether an abs, max, min or test that can vary is where it switches."""
-        function = self.system.function
-        graph, values = function.graph, function.node_values(self.x)
-        if not graph.applies(*(names := ("abs", "max", "min", "<=", "<"))):
-            return False
-        unknown = np.append(function.variables, self.leaves)
-        varies = graph.dependence(unknown, values)[0] > CONSTANT
-        for group in graph.groups:
-            if isinstance(group, OperatorGroup) and group.operator.name in names:
-                first, *second = (values[argument] for argument in group.arguments)
-                if (is_near(first, sum(second, 0 * first), 1e-9) & varies[group.nodes]).any():
-                    return True
-        return False
+        """Whether a function or a bound is on a kink or a jump that can move."""
+        function, bounds = self.system.function, self.parametric.bounds
+        leaves = np.append(function.variables, self.leaves)
+        count = ties(function.graph, function.node_values(self.x), leaves)
+        if len(bounds.outputs):
+            count += ties(bounds.graph, bounds.node_values(self._point), bounds.input_nodes)
+        return count > 0
+
+    def dust(self) -> Mask:
+        """The model's variables that are not 0, yet are lost in the rounding of their rows."""
+        system, is_dust = self.system, np.zeros(len(self.system.given), bool)
+        weight = self._weights()[: len(system.free)]
+        is_dust[system.free] = (weight > 0) & (weight <= 8 * EPSILON)
+        return is_dust
+
+    def _weights(self) -> Vector:
+        """Each variable's largest share of the terms of a row that holds more than it alone."""
+        slopes, weight = finite(self.system.jacobian(self.x)), np.zeros(len(self.x))
+        terms = self.system.terms(self.x)[row_indices(slopes)]
+        shares = ratio(np.abs(slopes.data * self.x[slopes.indices]), terms)
+        np.maximum.at(weight, slopes.indices, shares * (shares < 0.9))
+        return weight
