@@ -10,6 +10,7 @@ from pyomo_nsolve.expressions.graph import LINEAR, QUADRATIC
 from pyomo_nsolve.linalg.arrays import ROUNDING, Vector
 from pyomo_nsolve.methods.driver import Run
 from pyomo_nsolve.model.model import Agent, Model
+from pyomo_nsolve.model.side_by_side import side_by_side
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.solving.bilevel.cuts import inward
@@ -131,7 +132,11 @@ def refuse_unknown_ties(task: ModelTask) -> None:
 
 def examined(model: Model, values: Vector, meter: Meter, run: Run, is_stationary: bool) -> Examined:
     """Where the followers' conditions hold, a convex problem needs no search."""
-    better, is_proved = [], True
+    better, is_proved = list[Reply](), True
+    if is_stationary and len(model.agents) > 1:
+        joint = side_by_side(model, model.agents, values).model
+        if program(joint, Meter(), run.tolerance).is_convex:
+            return Examined(better, is_proved)
     for agent in model.agents:
         own = program(own_program(model, agent, values), meter, run.tolerance)
         with own.meter.untimed():
