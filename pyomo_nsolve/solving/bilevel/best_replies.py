@@ -56,8 +56,8 @@ def _examined(
         reply = Reply(agent, task.system.all_variables(best.at.x), least / 10)
         return Examined([reply] if best.cost < cutoff else [], True)
     s = own.statements
-    room = room * np.minimum(1.0, sizes.nodes[s.body])
-    loose = replace(own, statements=replace(s, lower=s.lower - room, upper=s.upper + room))
+    slack = room * np.minimum(1.0, sizes.nodes[s.body])
+    loose = replace(own, statements=replace(s, lower=s.lower - slack, upper=s.upper + slack))
     scip, nodes = relaxation(loose, sizes), math.inf if has_integers else NODES
     found = scip.minimise(min(1.0, size), least / 10, cutoff, nodes, meter)
     meter.check_time()

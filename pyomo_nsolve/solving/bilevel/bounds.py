@@ -33,8 +33,8 @@ GAP = 1e-4
 NODES, GROWTH = 1000, 4
 """Of SCIP's first search, and the factor by which each that is cut short enlarges the next."""
 
-PATIENCE, CUTS = 2, 10
-"""Without integers, it gives up after so many searches, or cuts, that do not halve the gap."""
+PATIENCE, ROUNDS = 2, 5
+"""Without integers, it gives up after so many stalls, or rounds that do not halve the gap."""
 
 
 @dataclass
@@ -134,17 +134,18 @@ class Bounds:
 
     def close(self, is_finite: bool) -> None:
         """Until they meet, stall, or raise `Halt`. `is_finite` says that SCIP's tree must end."""
-        nodes, stalls, mark, marked = NODES, 0, math.inf, 0
+        nodes, stalls, mark, idle = NODES, 0, math.inf, 0
         is_stuck = False
-        while not self.is_closed and stalls <= PATIENCE and len(self.cuts) - marked <= CUTS:
+        while not self.is_closed and stalls <= PATIENCE and idle <= ROUNDS:
             self.meter.check_limits()
             count, before = len(self.cuts), self.upper
             # After a stall the cuts alone may do better than with conditions that curve.
             is_bare = stalls == 1 and not (self.is_sufficient or is_finite)
             found = self._round(nodes, is_bare, is_strict=is_stuck and not len(self.model.integers))
             self._report()
+            idle += not is_finite or len(self.cuts) > count
             if self.upper - self.lower < mark / 2 or len(self.model.integers):
-                mark, marked = self.upper - self.lower, len(self.cuts)
+                mark, idle = self.upper - self.lower, 0
             is_new = len(self.cuts) > count and not any(
                 np.array_equal(self.cuts[-1].values, old.values) for old in self.cuts[:count]
             )
