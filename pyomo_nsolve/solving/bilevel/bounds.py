@@ -5,7 +5,7 @@ and the next cuts.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ GAP = 1e-4
 
 NODES, GROWTH = 1000, 4
 """Of SCIP's first search, and the factor by which each that is cut short enlarges the next."""
+
+CHECK = 2.0
+"""A proof's check may take so many seconds more than all before it. SCIP can stall in one node."""
 
 PATIENCE, ROUNDS = 2, 5
 """Without integers, it gives up after so many stalls, or rounds that do not halve the gap."""
@@ -92,10 +95,12 @@ class Bounds:
 
     def _least(self, cuts: list[Reply], nodes: float, is_check: bool = False, **how: Any) -> Found:
         model, scip = self.model, relaxation(self.model, self._sizes, cuts, **how)
+        meter = self.meter
         if is_check:
             scip.keep_variables()
+            meter = replace(meter, time_limit=min(meter.time_limit, 2 * meter.seconds + CHECK))
         gap = GAP / 100 * min(1.0, self._size) if self.best is None else self.gap / 2
-        found = scip.minimise(min(1.0, self._size), gap, self.cutoff, nodes, self.meter)
+        found = scip.minimise(min(1.0, self._size), gap, self.cutoff, nodes, meter)
         is_usable = found.values is not None and largest(
             found.values[unknowns(model)]
         ) < REMOTE * max(1, largest(self.start), self._sizes.nodes.max())
