@@ -109,7 +109,7 @@ assert np.allclose(solve(s), [6, 3, -18]) and np.isclose(pyo.value(s.follower.pr
 #
 # *Answer.* The KKT conditions hold at every stationary point, and the MPEC lets the leader pick
 # among them, so its minimum is $y = 0$, the follower's *worst* choice. Without convexity the
-# conditions are not sufficient. nsolve checks that an `Agent` cannot do better nearby, so it
+# conditions are not sufficient. nsolve checks that an `Agent` cannot do better, so it
 # rejects that point and ends at $y = \pm 1$. The leader still gets to break the follower's ties.
 
 # %%

@@ -59,7 +59,7 @@ assert np.allclose([m.x.value, m.price.value, pyo.value(m.cost)], [2, 100, -94])
 assert abs(results.solver.gap) < 1e-6
 
 # %% [markdown]
-# The method needs linear constraints and a linear or convex quadratic objective. On a model as
+# Our own tree needs linear constraints and a linear or convex quadratic objective. On a model as
 # small as this, the default method runs it too, within a budget.
 
 # %%

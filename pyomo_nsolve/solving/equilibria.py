@@ -42,6 +42,9 @@ FEW = 100
 NEAR = 0.05
 """A start is warm if no residual stands for a larger relative change than this."""
 
+REPLY, ESCAPES = 200, 4
+"""The iterations for an agent's best reply, which may not exist; and the attempts that seek one."""
+
 SUNK = 1e-4
 """Values below this share of their start may be prices that have fallen together."""
 
@@ -80,14 +83,18 @@ def best_reply(
     assert better.agent is not None
     model = replace(own_program(system.model, better.agent, values), duals=None)
     own = ProgramTask(System(model, system.meter, as_program=True), search.task.tolerance)
-    if own.is_defined and (end := ending(climb(ladder(own), own, search.run))).best.is_solved:
-        values = own.system.all_variables(end.best.at.x)
+    with system.meter.at_most(REPLY):
+        if own.is_defined and (end := ending(climb(ladder(own), own, search.run))).best.is_solved:
+            values = own.system.all_variables(end.best.at.x)
     return search.task.at_values(values).x
 
 
 def _from_reply(search: Search, better: Better) -> Iterator[Trial]:
-    stage = search.task.stage(best_reply(search, better, lambda own: PROGRAMS))
-    return (on_stage(m, stage.scaled, search.task) for m in (CRASH, *_newton_methods(stage)))
+    if sum(one.stop is Stop.SADDLE for one in search.attempts) < ESCAPES:
+        stage = search.task.stage(best_reply(search, better, lambda own: PROGRAMS))
+        yield from (
+            on_stage(m, stage.scaled, search.task) for m in (CRASH, *_newton_methods(stage))
+        )
 
 
 def each(stages: Callable[[Search], Stages]) -> Callable[[Search], Iterator[Trial]]:

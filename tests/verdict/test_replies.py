@@ -64,3 +64,11 @@ def test_many_agents_on_kinks_are_judged_together(sign):
     m.q[:] = 1.5
     solve(m, judged=False)
     assert regret(values(m.q), cost) < 1e-6
+
+
+def test_an_agent_who_gains_without_end_is_named_soon():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.cost, m.agent = pyo.Objective(expr=m.x**5 - 80 * m.x), Agent()
+    outcome = pyo.SolverFactory("nsolve").solve(m, load_solutions=False).solver
+    assert "can do better" in outcome.message and outcome.iterations < 2000

@@ -256,7 +256,7 @@ def test_external_function_in_an_objective():
         lambda args, fixed: [args[1] ** 4, 4 * args[0] * args[1] ** 3],
         lambda args, fixed: [0, 4 * args[1] ** 3, 12 * args[0] * args[1] ** 2],
     )
-    assert minimum(lambda m: m.f(m.x, m.x) - 80 * m.x, f=f) == approx(2)
+    assert minimum(lambda m: m.f(m.x, m.x) + m.x**6 - 272 * m.x, f=f) == approx(2)
     blind = pyo.ExternalFunction(lambda x: x**4, lambda args, fixed: [4 * args[0] ** 3])
     with pytest.raises(ValueError, match=r"'f'.*hessian="):
         minimum(lambda m: m.f(m.x) - m.x, f=blind)
