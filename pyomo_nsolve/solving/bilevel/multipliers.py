@@ -7,7 +7,6 @@ it on one branch. It is a minimum of the bilevel program if it is one for all of
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import vstack
 
 from pyomo_nsolve.linalg.arrays import Vector, is_finite, rescaled
@@ -42,6 +41,8 @@ def other_multipliers(system: System, x: Vector, tolerance: float) -> Iterator[V
     def zeros(step: Vector) -> bytes:
         levels = np.append(step - bounds[:, 0], force[choices] + slopes @ step)
         return (np.abs(levels) <= tolerance).tobytes()
+
+    from scipy.optimize import linprog  # Too slow to load for every first solve.
 
     seen, generator = {zeros(np.zeros(len(rows)))}, np.random.default_rng(0)
     for direction in generator.normal(size=(DIRECTIONS, len(rows))):

@@ -81,6 +81,15 @@ def test_the_library_agrees_with_finite_differences(name):
     if not parameters_in(m):
         return
     everything = parameters_in(m)
+    if any(x.is_integer() for x in m.component_data_objects(pyo.Var)):
+        with pytest.raises(ModelError, match="not continuous"):
+            sensitivity(m, everything[0])
+        return
+    if name == "strategic_offers":  # Its offers tie, so a new solve may jump to another optimum.
+        pyo.TransformationFactory("nsolve.kkt").apply_to(m)
+        solve(m, judged=False)
+        assert "not locally unique" in quietly(m, everything).message
+        return
     result, share = agrees_with_differences(m, everything[:: 1 + len(everything) // 10])
     assert share == 1 or (share > 0.3 and "NaN" in result.message)
 
