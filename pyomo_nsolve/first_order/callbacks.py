@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_nsolve.first_order.equilibrium import Rows
-from pyomo_nsolve.linalg.arrays import EPSILON, Vector, absolute
+from pyomo_nsolve.linalg.arrays import EPSILON, Vector, absolute, irregular
 from pyomo_nsolve.problems.mcp import MCP, Equations
 
 
@@ -16,7 +16,7 @@ def _terms(problem: Equations, x: Vector) -> Vector:
     suspects = (error > 1e-9 * terms) & (error <= 16 * EPSILON * response)
     if suspects.any():
         # A value that is all rounding error does not answer a change that is small beside it.
-        step = 1e-3 * (error / response)[suspects].min() * np.sin(np.arange(1, len(x) + 1) ** 2)
+        step = 1e-3 * (error / response)[suspects].min() * irregular(len(x))
         suspects &= problem.function(problem.project(x + step)) == f
         # It does answer a larger one as its slopes say, unless they are wrong.
         there = problem.project(x + 1e6 * step)

@@ -19,6 +19,7 @@ from pyomo_nsolve.linalg.arrays import (
     Mask,
     Vector,
     accumulate,
+    irregular,
     is_finite,
 )
 from pyomo_nsolve.linalg.factors import Iterated, SingularMatrix
@@ -212,7 +213,7 @@ class Conditions(ABC):
             solve = self.correction.solve if "correction" in vars(self) else self.factor(SHIFT)
         except SingularMatrix:
             solve = None
-        signs = np.sin(np.arange(1, len(self.f) + 1) ** 2)
+        signs = irregular(len(self.f))
         return 0 * self.x if solve is None else EPSILON * solve(signs * self.terms, 1e-5)
 
     def undetermined(self, tolerance: float) -> Mask:

@@ -25,6 +25,11 @@ _EMPTY = csr_array((0, 0))
 np.empty(31 * 2**20, np.uint8)
 
 
+def irregular(count: int) -> Vector:
+    """Numbers between -1 and 1 that follow no pattern of a model, and are the same each time."""
+    return np.sin(np.arange(1, count + 1) ** 2)
+
+
 def ranges(starts: Indices, counts: Indices) -> Indices:
     """The concatenation of `arange(start, start + count)` over the given pairs."""
     ends = counts.cumsum()

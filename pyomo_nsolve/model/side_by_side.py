@@ -5,6 +5,7 @@ and constraints. The copies share nothing, so a minimum of the whole is a best r
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,21 @@ class SideBySide(NamedTuple):
 def joined(parts: Sequence[Indices]) -> tuple[Indices, Indices]:
     """With the part that each came from."""
     return np.concatenate(parts), np.arange(len(parts)).repeat(list(map(len, parts)))
+
+
+def own_constraints(s: Statements, k: Indices) -> Statements:
+    """The constraints that these conditions pair with multipliers."""
+    none, is_equation = np.full(len(k), NONE), np.isinf(s.lower[k])
+    return Statements(
+        s.force[k],
+        np.where(is_equation | (s.sign[k] > 0), s.offset[k], -np.inf),
+        np.where(is_equation | (s.sign[k] < 0), s.offset[k], np.inf),
+        none,
+        s.sign[k],
+        s.offset[k],
+        none,
+        lambda row: s.name(int(k[row])),
+    )
 
 
 def _owners(graph: Graph, leaves: Indices, chooser: Indices, many: int) -> Indices:
@@ -58,8 +74,8 @@ class _Copies:
         (agent, node), many = np.divmod(keys, self._graph.size), self._many
         wanted = np.column_stack([agent, 0 * agent + many]) + node[:, None] * (many + 2) + 1
         start, end = (self._labels.searchsorted(wanted.ravel(), side) for side in ("left", "right"))
-        counts = (end - start) * np.isin(self._owner[node] - agent, 0).repeat(2)
-        counts = np.where((self._owner[node] == many).repeat(2), end - start, counts)
+        may_depend = (self._owner[node] == agent) | (self._owner[node] == many)
+        counts = (end - start) * may_depend.repeat(2)
         place, edges = np.arange(len(keys)).repeat(2).repeat(counts), ranges(start, counts)
         edges = self._order[edges]
         return place, edges, agent[place] * self._graph.size + self._graph.children[edges]
@@ -106,11 +122,6 @@ def side_by_side(model: Model, agents: Sequence[Agent], values: Vector) -> SideB
     unit = np.array([agent.objective.sense for agent in agents]) / np.abs(levels[goals])
     unit = np.where(np.isfinite(unit), unit, np.sign(unit))
     new = copies.graph(keys, levels, tops, unit)
-    none, is_equation = np.full(len(k), NONE), np.isinf(s.lower[k])
-    sides = (
-        np.where(is_equation | (sign * s.sign[k] > 0), s.offset[k], -sign * np.inf)
-        for sign in (1, -1)
-    )
     whole = Model(
         name=model.name,
         graph=new,
@@ -118,16 +129,7 @@ def side_by_side(model: Model, agents: Sequence[Agent], values: Vector) -> SideB
         variables=Variables(
             leaves, old.lower[j], old.upper[j], values[j], old.fixed[j], lambda i: old.name(j[i])
         ),
-        statements=Statements(
-            rows,
-            next(sides),
-            next(sides),
-            none,
-            s.sign[k],
-            s.offset[k],
-            none,
-            lambda i: s.name(k[i]),
-        ),
+        statements=replace(own_constraints(s, k), body=rows),
         objective=Objective(new.size - 1, 1, "the agents' objectives"),
         has_conditions=False,
         duals=np.abs(unit)[bound] * s.sign[k] * values[variable_at(model, s.body[k])],

@@ -29,8 +29,8 @@ from pyomo_nsolve.linalg.arrays import (
     with_data,
 )
 from pyomo_nsolve.linalg.definite import is_semidefinite
-from pyomo_nsolve.model.model import NONE, Agent, Model, Statements
-from pyomo_nsolve.model.side_by_side import joined
+from pyomo_nsolve.model.model import NONE, Agent, Model
+from pyomo_nsolve.model.side_by_side import joined, own_constraints
 from pyomo_nsolve.model.structure import variable_at
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import Point
@@ -49,21 +49,10 @@ def own_program(model: Model, agent: Agent, values: Vector) -> Model:
     s, k, variables = model.statements, agent.constraints, model.variables
     fixed, chosen = np.ones(len(values), bool), variable_at(model, s.body[agent.choices])
     fixed[chosen] = variables.fixed[chosen]
-    none, is_equation = np.full(len(k), NONE), np.isinf(s.lower[k])
-    statements = Statements(
-        s.force[k],
-        np.where(is_equation | (s.sign[k] > 0), s.offset[k], -np.inf),
-        np.where(is_equation | (s.sign[k] < 0), s.offset[k], np.inf),
-        none,
-        s.sign[k],
-        s.offset[k],
-        none,
-        lambda row: s.name(int(k[row])),
-    )
     return replace(
         model,
         variables=replace(variables, value=values, fixed=fixed),
-        statements=statements,
+        statements=own_constraints(s, k),
         objective=agent.objective,
         has_conditions=False,
         duals=agent.objective.sense * s.sign[k] * values[variable_at(model, s.body[k])],

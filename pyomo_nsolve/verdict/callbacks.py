@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_nsolve.first_order.conditions import Conditions
-from pyomo_nsolve.linalg.arrays import Vector, finite_or_zero, stacked
+from pyomo_nsolve.linalg.arrays import Vector, finite_or_zero, irregular, stacked
 from pyomo_nsolve.tasks.task import Candidate
 from pyomo_nsolve.verdict.checker import THETA, Nodes, Witness, signs_of
 
@@ -38,6 +38,6 @@ class CallbackChecker:
 
 def has_true_terms(at: Conditions) -> bool:
     """Whether the functions change as their Jacobian says, which the user may have got wrong."""
-    there = at.at(np.clip(at.x * (1 + PROBE * np.sin(np.arange(1, len(at.x) + 1) ** 2)), *at.box))
+    there = at.at(np.clip(at.x * (1 + PROBE * irregular(len(at.x))), *at.box))
     miss = np.abs(there.f - at.f - at.times(there.x - at.x))
     return bool((miss <= 1e-2 * PROBE * at.terms).all())

@@ -20,6 +20,7 @@ from pyomo_nsolve.linalg.arrays import (
     absolute,
     finite_or_zero,
     inner,
+    irregular,
     largest,
     with_data,
 )
@@ -47,7 +48,7 @@ def firm_constraints(at: ProgramConditions) -> Mask:
 def _doubt(at: ProgramConditions) -> Vector:
     """The curvature that is lost within the tolerance, as it is just short of an inflection."""
     program, (x, y), hessian = at.program, at.program.split(at.point), at.hessian
-    signs = np.sin(np.arange(1, len(x) + 1) ** 2)
+    signs = irregular(len(x))
     beside = program.curvature(program.project(x * (1 + 10 * MARGIN * signs)), y, 1.0)
     change = absolute(with_data(hessian, finite_or_zero(beside.data - hessian.data)))
     scale = at.scale[: len(x)]

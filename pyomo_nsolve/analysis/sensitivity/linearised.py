@@ -25,6 +25,7 @@ from pyomo_nsolve.linalg.arrays import (
     Matrix,
     Vector,
     absolute,
+    irregular,
     largest,
     rescaled,
     row_indices,
@@ -60,7 +61,7 @@ def _regular(system: ShiftedSystem, matrix: Matrix, free: Mask) -> Solve | None:
         return np.zeros_like
     try:
         solve = system.factor(matrix, SHIFT, free)
-        probe = solve(np.sin(np.arange(1.0, len(free) + 1) ** 2))
+        probe = solve(irregular(len(free)))
         return solve if largest(solve(probe)) < 0.01 / SHIFT * largest(probe) else None
     except SingularMatrix:
         return None
