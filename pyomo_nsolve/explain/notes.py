@@ -11,12 +11,13 @@ from pyomo_nsolve.explain.unpaired import two_conditions
 from pyomo_nsolve.explain.words import listed
 from pyomo_nsolve.expressions.graph import CONSTANT
 from pyomo_nsolve.first_order.conditions import Conditions
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, ranges, row_counts
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, ranges, row_counts, stacked
 from pyomo_nsolve.linalg.sparse_system import SMALL
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.tasks.mcp_task import McpTask
 from pyomo_nsolve.tasks.task import Kind
 from pyomo_nsolve.verdict import uniqueness
+from pyomo_nsolve.verdict.evidence import Solved
 
 
 def notes(case: Case, searches: bool) -> Iterator[str]:
@@ -58,8 +59,11 @@ def notes(case: Case, searches: bool) -> Iterator[str]:
 
 
 def _undetermined(case: Case) -> Iterator[str]:
-    task = case.task
-    if len(j := case.system.free[task.columns_among(case.conditions.undetermined(task.tolerance))]):
+    task, at, solved = case.task, case.verdict.at, case.evidence
+    near = solved.near if isinstance(solved, Solved) else None
+    x = case.conditions.x if near is None else stacked(at.x, at.y)
+    loose = (near or case.conditions).undetermined(task.tolerance, x)
+    if len(j := case.system.free[task.columns_among(loose)]):
         yield (
             f"Rounding error leaves {listed(j, task.system.model.variables.name)} undetermined: "
             "values that differ by more than the tolerance satisfy the model as closely."

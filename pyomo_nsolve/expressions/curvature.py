@@ -113,7 +113,7 @@ def _applied(graph: Graph, group: OperatorGroup, all_: Shape, degree: Indices) -
 
 def _summed(group: SumGroup, all_: Shape) -> Shape:
     terms = all_.of(group.children).times(group.weights)
-    low, high = (np.add.reduceat(end, group.starts) + group.offsets for end in terms[:2])
+    low, high = (group.totals(end) + group.offsets for end in terms[:2])
     return Shape(low, high, *(np.logical_and.reduceat(flag, group.starts) for flag in terms[2:]))
 
 

@@ -21,7 +21,16 @@ from pyomo_nsolve.expressions.operators import (
     SQUARE,
     Operator,
 )
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, is_finite, ranges, stacked
+from pyomo_nsolve.linalg.arrays import (
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    from_starts,
+    is_finite,
+    ranges,
+    stacked,
+)
 from pyomo_nsolve.linalg.waiting import check_in
 
 SUM = -1
@@ -31,6 +40,9 @@ CONSTANT, LINEAR, QUADRATIC, NONLINEAR = range(4)
 
 DEEPEST = 20_000
 """Each level costs a call of NumPy in every evaluation."""
+
+MANY, SHORT = 200, 32
+"""So many short sums are quickest as a sparse product. Longer ones need NumPy's pairwise sums."""
 
 
 def check_depth(levels: int) -> None:
@@ -49,6 +61,12 @@ class SumGroup:
     weights: Vector
     starts: Indices
     offsets: Vector
+    adder: Matrix | None
+    """A row of ones for each sum, if they are many and short."""
+
+    def totals(self, terms: Vector) -> Vector:
+        """From an entry for each edge."""
+        return np.add.reduceat(terms, self.starts) if self.adder is None else self.adder @ terms
 
 
 @dataclass(frozen=True)
@@ -115,15 +133,22 @@ class Graph:
             check_in()
             codes = self.codes[layer]
             for code in (np.bincount(codes - SUM).nonzero()[0] + SUM).tolist():
-                groups.append(self._group(code, layer[codes == code]))
+                nodes = layer[codes == code]
+                groups += self._sums(nodes) if code == SUM else [self._operations(code, nodes)]
         return groups
 
-    def _group(self, code: int, nodes: Indices) -> SumGroup | OperatorGroup:
-        if code == SUM:
-            edges, counts = self.edges_of(nodes), self.counts[nodes]
-            children, weights = self.children[edges], self.weights[edges]
-            starts = counts.cumsum() - counts
-            return SumGroup(nodes, edges, children, weights, starts, self.offsets[nodes])
+    def _sums(self, nodes: Indices) -> list[SumGroup]:
+        counts, adder = self.counts[nodes], None
+        is_many = len(nodes) >= MANY and np.count_nonzero(is_short := counts <= SHORT) >= MANY
+        if is_many and not is_short.all():
+            return self._sums(nodes[is_short]) + self._sums(nodes[~is_short])
+        edges, starts = self.edges_of(nodes), counts.cumsum() - counts
+        if is_many:
+            adder = from_starts(starts, np.arange(size := len(edges)), np.ones(size), size)
+        children, weights = self.children[edges], self.weights[edges]
+        return [SumGroup(nodes, edges, children, weights, starts, self.offsets[nodes], adder)]
+
+    def _operations(self, code: int, nodes: Indices) -> OperatorGroup:
         operator, first = self.operators[code], self.first[nodes]
         by_argument = [first + k for k in range(len(operator.partials))]
         return OperatorGroup(nodes, operator, by_argument, [self.children[e] for e in by_argument])
@@ -169,7 +194,7 @@ class Graph:
             for group in self.groups:
                 if isinstance(group, SumGroup):
                     terms = group.weights * values[group.children]
-                    values[group.nodes] = np.add.reduceat(terms, group.starts) + group.offsets
+                    values[group.nodes] = group.totals(terms) + group.offsets
                 else:
                     arguments = [values[argument] for argument in group.arguments]
                     values[group.nodes] = group.operator.value(*arguments)
@@ -184,7 +209,7 @@ class Graph:
             if isinstance(group, SumGroup):
                 is_absent = group.weights == 0
                 terms = np.where(is_absent, 0.0, group.weights * values[group.children])
-                result = np.add.reduceat(terms, group.starts) + group.offsets
+                result = group.totals(terms) + group.offsets
                 of_data = np.logical_and.reduceat(is_absent | is_data[group.children], group.starts)
             else:
                 arguments, operator = [values[nodes] for nodes in group.arguments], group.operator
@@ -210,7 +235,7 @@ class Graph:
         for group in self.groups:
             if isinstance(group, SumGroup):
                 terms = degree[group.children] * (group.weights != 0)
-                degree[group.nodes] = np.maximum.reduceat(terms, group.starts)
+                np.maximum.at(degree, self.parents[group.edges], terms)
                 live[group.edges] = terms > CONSTANT
                 continue
             degrees = [degree[argument] for argument in group.arguments]

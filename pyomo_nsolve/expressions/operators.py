@@ -42,7 +42,10 @@ def _power(a: Any, b: Any) -> Any:
     first = b.item(0) if isinstance(b, np.ndarray) else None
     if first in (1, 2, 3, 4) and not np.count_nonzero(b != first):
         return math.prod([a] * (int(first) - 1), start=a)
-    return a**b
+    if first is None or b.size < 100 or not np.count_nonzero(is_negative := a < 0):
+        return a**b
+    of_minus_one = np.where(b == np.floor(b), 1 - 2 * (b - 2 * np.floor(0.5 * b)), np.nan)
+    return np.abs(a) ** b * np.where(is_negative, of_minus_one, 1.0)
 
 
 def _power_by_base(v: Any, a: Any, b: Any) -> Any:

@@ -14,8 +14,8 @@ def of_values(graph: Graph, slopes: Vector, leaves: Vector, noise: float = 0.0) 
     for group in graph.groups:
         if isinstance(group, SumGroup):
             terms = group.weights * change[group.children]
-            total = np.add.reduceat(terms, group.starts)
-            size = np.add.reduceat(np.abs(terms), group.starts) if noise else 0.0
+            total = group.totals(terms)
+            size = group.totals(np.abs(terms)) if noise else 0.0
         else:
             parts = [slopes[e] * change[k] for e, k in zip(group.edges, group.arguments)]
             total, size = reduce(np.add, parts), sum(map(np.abs, parts)) if noise else 0.0

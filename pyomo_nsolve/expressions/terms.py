@@ -23,9 +23,7 @@ def term_sizes(graph: Graph, values: Vector, live: Mask | None = None) -> Vector
     for group in graph.groups:
         if isinstance(group, SumGroup):
             terms = np.abs(group.weights) * size[group.children]
-            size[group.nodes] = finite_or_zero(
-                np.add.reduceat(terms, group.starts) + np.abs(group.offsets)
-            )
+            size[group.nodes] = finite_or_zero(group.totals(terms) + np.abs(group.offsets))
             continue
         own, arguments = values[group.nodes], [values[nodes] for nodes in group.arguments]
         # A product of many factors would otherwise count its one term twice for each.

@@ -15,6 +15,7 @@ import numpy as np
 from pyomo_nsolve.linalg.arrays import (
     EPSILON,
     ROUNDING,
+    UNDERFLOW,
     Indices,
     Mask,
     Vector,
@@ -29,6 +30,9 @@ SHIFT, LEAST_SHIFT = 1e-10, 1e-13
 
 NO_TERMS = 1e-280
 """A row whose terms are below this is about to underflow, and determines nothing."""
+
+UNMEASURED = 1e150
+"""A larger reach is no unit, since its square overflows."""
 
 NOISE = 32
 """The error that rounding leaves in a value is at most this multiple of one random sample of it."""
@@ -112,7 +116,7 @@ class Conditions(ABC):
     @cached_property
     def row_errors(self) -> Vector:
         """The natural residual, relative to each row's terms and to each variable's own size."""
-        k, force = len(self.lower), ratio(self.f, self.terms)
+        k, force = len(self.lower), ratio(self.f, self.terms) * ~(np.abs(self.f) < UNDERFLOW)
         x = self.x[:k]
         below, above = (
             np.where(np.isinf(b), x - b, ratio(x - b, np.maximum(np.abs(x), np.abs(b))))
@@ -135,13 +139,17 @@ class Conditions(ABC):
     def size(self) -> Vector:
         """A unit for each variable, in which no entry of the Jacobian exceeds its row's terms."""
         own = np.abs(self.x)
-        return np.where(self.reach < 1e150, self.reach, np.where(own > 0, own, 1.0))
+        return np.where(self.reach < UNMEASURED, self.reach, np.where(own > 0, own, 1.0))
 
     @cached_property
     def row_size(self) -> Vector:
-        rows, columns, sizes = self.entries
-        response = accumulate(rows, sizes * self.size[columns], len(self.f))
-        return np.where(self.terms > NO_TERMS, self.terms, np.where(response > 0, response, 1.0))
+        """Its terms; or else its response to the variables that some row measures; or to all."""
+        size = np.where(self.terms > NO_TERMS, self.terms, 0.0)
+        for is_measured in self.reach < UNMEASURED, True:
+            if not size.all():
+                (rows, columns, slopes), moves = self.entries, self.size * is_measured
+                size = np.where(size > 0, size, accumulate(rows, slopes * moves[columns], len(size)))
+        return np.where(size > 0, size, 1.0)
 
     @cached_property
     def active_set(self) -> tuple[Vector, Mask]:
@@ -216,9 +224,12 @@ class Conditions(ABC):
         signs = irregular(len(self.f))
         return 0 * self.x if solve is None else EPSILON * solve(signs * self.terms, 1e-5)
 
-    def undetermined(self, tolerance: float) -> Mask:
-        """The values, other than zeros, that rounding error moves by more than the tolerance."""
-        size, noise = np.abs(self.x), np.abs(self.noise)
-        gap = np.minimum(self.x - self.box[0], self.box[1] - self.x)
+    def undetermined(self, tolerance: float, x: Vector) -> Mask:
+        """The values, other than zeros, that rounding error moves by more than the tolerance.
+
+        x is a solution at this point or very near it.
+        """
+        size, noise = np.abs(x), np.abs(self.noise)
+        gap = np.minimum(x - self.box[0], self.box[1] - x)
         is_zero = (size <= NOISE * EPSILON * self.reach) | (gap <= NOISE * noise)
         return ((noise > tolerance * size) & ~is_zero & self.free)[: self.values]

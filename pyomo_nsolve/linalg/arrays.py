@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import daxpy
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 # The names say what an array holds. NumPy's stubs infer exact dtypes differently in each release.
 Vector = NDArray[Any]
@@ -17,6 +17,9 @@ EPSILON = float(np.finfo(float).eps)
 
 ROUNDING = 8 * EPSILON
 """The error, relative to its terms, with which a row can be computed."""
+
+UNDERFLOW = 1e-300
+"""Doubles lose their digits below this, so a sum may be off by it too."""
 
 _EMPTY = csr_array((0, 0))
 
@@ -39,6 +42,12 @@ def ranges(starts: Indices, counts: Indices) -> Indices:
 def accumulate(index: Indices, values: Vector, size: int) -> Vector:
     """The sum of the values that have each index."""
     return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def maxima(index: Indices, values: Vector, size: int) -> Vector:
+    """The greatest of 0 and the values that have each index."""
+    np.maximum.at(found := np.zeros(size), index, values)
+    return found
 
 
 def largest(values: Vector) -> float:
@@ -171,17 +180,24 @@ def rescaled(matrix: Matrix, by_row: Vector, by_column: Vector | None = None) ->
 
 
 def transposed_times(matrix: Matrix, vector: Vector) -> Vector:
-    return accumulate(matrix.indices, rescaled(matrix, vector).data, matrix.shape[1])
+    """The same arrays, read by columns, are the transpose."""
+    transposed = object.__new__(csc_array)
+    transposed.__dict__.update(matrix.__dict__, _shape=matrix.shape[::-1])
+    return transposed @ vector
+
+
+def from_starts(starts: Indices, columns: Indices, data: Vector, width: int) -> Matrix:
+    """The matrix whose rows begin at these places among its entries."""
+    matrix = with_data(_EMPTY, np.asarray(data))
+    matrix.indices, matrix.indptr = np.ascontiguousarray(columns, np.intp), stacked(starts, [len(data)])
+    matrix._shape = len(starts), int(width)
+    return matrix
 
 
 def from_sorted(rows: Indices, columns: Indices, data: Vector, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries, which are already in order of row."""
-    indptr = np.zeros(shape[0] + 1, np.intp)
-    np.bincount(rows, minlength=shape[0]).cumsum(out=indptr[1:])
-    matrix = with_data(_EMPTY, np.asarray(data))
-    matrix.indices, matrix.indptr = np.ascontiguousarray(columns, np.intp), indptr
-    matrix._shape = int(shape[0]), int(shape[1])
-    return matrix
+    counts = np.bincount(rows, minlength=shape[0])
+    return from_starts(counts.cumsum() - counts, columns, data, shape[1])
 
 
 def quarters(pattern: Matrix, last: Mask) -> list[Matrix]:

@@ -10,7 +10,6 @@ do (Vanderbei, SIAM J. Optim. 5, 1995), factored, and refined. H stores its whol
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,9 @@ from pyomo_nsolve.linalg.arrays import (
     has_pattern,
     is_finite,
     largest,
+    maxima,
     rescaled,
+    row_counts,
     row_indices,
     with_data,
 )
@@ -117,12 +118,11 @@ class KKTSystem:
         if free is not None:
             data *= free[rows] & free[columns]
             data[self._diagonal[~free]] = self._sign[~free]
-        scale: Any = 1.0
-        for _ in range(2):
-            size = np.maximum.reduceat(np.abs(data), matrix.indptr[:-1])
-            step = 1 / np.sqrt(size + (size == 0))
-            data *= step[rows] * step[columns]
-            scale = scale * step
+        sizes, scale = np.abs(data), np.ones(len(self._sign))
+        for is_first in True, False:
+            size = scale * maxima(rows, sizes if is_first else sizes * scale[columns], len(scale))
+            scale = scale / np.sqrt(size + (size == 0))
+        data *= scale.repeat(row_counts(matrix)) * scale[columns]
         if not is_finite(data):
             raise SingularMatrix
         solve, positive = self._regularised(matrix)

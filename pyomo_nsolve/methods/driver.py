@@ -47,6 +47,8 @@ class Method:
     """The most that one attempt takes, unless the user sets a limit."""
     spares_jacobians: bool = False
     """Whether its purpose is to do without them. The verdict's are then left out of the count."""
+    aim: float = np.inf
+    """A residual below the tolerance, to which it goes on for as long as its steps gain."""
 
 
 @dataclass(frozen=True)

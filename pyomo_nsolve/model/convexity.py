@@ -56,13 +56,9 @@ class Convexity:
         return self._function.node_values(self._system.start)
 
     @cached_property
-    def _degree(self) -> Indices:
-        return self._function.graph.dependence(self._function.variables, self._values)[0]
-
-    @cached_property
     def _shapes(self) -> Shape:
         function, box = self._function, (self._system.lower, self._system.upper)
-        return shapes(function.graph, self._values, self._degree, function.variables, box)
+        return shapes(function.graph, self._values, function.node_degree, function.variables, box)
 
     def _is_convex(self, row: int, sign: int) -> bool:
         function, node = self._function, int(self._function.outputs[row])
@@ -70,8 +66,8 @@ class Convexity:
             return True
         if (self._shapes.is_convex if sign > 0 else self._shapes.is_concave)[node]:
             return True
-        terms, weights = curved_terms(function.graph, self._values, self._degree, node)
-        weights, is_quadratic = sign * weights, self._degree[terms] == QUADRATIC
+        terms, weights = curved_terms(function.graph, self._values, function.node_degree, node)
+        weights, is_quadratic = sign * weights, function.node_degree[terms] == QUADRATIC
         is_open = ~self._shapes.of(terms).times(weights).is_convex
         if (is_open & ~is_quadratic).any():
             return False

@@ -16,7 +16,7 @@ import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT, OperatorGroup, SumGroup
 from pyomo_nsolve.expressions.operators import DIVISION, OPERATORS, PRODUCT, SQUARE
-from pyomo_nsolve.linalg.arrays import Mask, Vector, finite_or_zero, is_finite, largest, stacked
+from pyomo_nsolve.linalg.arrays import UNDERFLOW, Mask, Vector, finite_or_zero, is_finite, largest, stacked
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.task import Candidate
@@ -26,9 +26,6 @@ THETA = 1e-12
 
 STEEPEST = 1e6
 """The most by which an operator may magnify that. Beyond it, first order says nothing."""
-
-UNDERFLOW = 1e-300
-"""Doubles lose their digits below this, so a sum may be off by it too."""
 
 _EXACT = PRODUCT, DIVISION, SQUARE  # With no root or peak, but where an argument is 0.
 _NOTHING = np.zeros(0)
@@ -132,8 +129,8 @@ class Checker:
             if isinstance(group, SumGroup):
                 terms = group.weights * values[group.children]
                 terms = terms if is_finite(terms) else np.where(group.weights == 0, 0.0, terms)
-                exact = np.add.reduceat(terms, group.starts) + group.offsets
-                size = np.add.reduceat(np.abs(terms), group.starts) + np.abs(group.offsets)
+                exact = group.totals(terms) + group.offsets
+                size = group.totals(np.abs(terms)) + np.abs(group.offsets)
             else:
                 exact, size = self._applied(group, values, slopes)
             if not is_finite(exact):  # A factor that is 0 by its data alone removes its term.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_nsolve.first_order.conditions import Conditions
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.model.model import Agent
 from pyomo_nsolve.tasks.model_task import ModelTask
@@ -24,6 +25,8 @@ class Solved(NamedTuple):
     """On a kink: the smooth pieces that meet there, whose marginals are the model's."""
     searched: Sequence[Agent] = ()
     """Those whose choice is not proved to be their best reply, though no better one was found."""
+    near: Conditions | None = None
+    """A program's conditions where the finder ended, with whatever it has factored there."""
 
 
 class Violated(NamedTuple):

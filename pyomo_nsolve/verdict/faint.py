@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import SUM
-from pyomo_nsolve.linalg.arrays import Vector, stacked
-from pyomo_nsolve.verdict.checker import THETA, UNDERFLOW, Checker, Witness
+from pyomo_nsolve.linalg.arrays import UNDERFLOW, Mask, Vector, stacked
+from pyomo_nsolve.verdict.checker import THETA, Checker, Witness
 
 HIDDEN = 1e3 * THETA
 """A term below this share of its operation's terms is faint."""
@@ -34,6 +34,18 @@ def shares(checker: Checker, witness: Witness) -> Vector:
     return np.where(size < UNDERFLOW, 0.0, size / np.concatenate(wholes))
 
 
+def _spare_sums(checker: Checker, witness: Witness) -> Mask:
+    """The last sums of the rows that hold by a margin. What they hide cannot change a sign."""
+    system, count = checker.system, checker.system.count
+    graph, outputs, k = system.function.graph, system.function.outputs, system.conditions
+    (low, high, force), is_tight = witness.signs[:, :count], np.ones(len(outputs), bool)
+    is_tight[:count], is_tight[system.force_row[k]] = (low == 0) | (high == 0), force[k] == 0
+    is_spare = np.zeros(graph.size, bool)
+    is_spare[outputs] = True
+    is_spare[outputs[is_tight]] = False
+    return is_spare & (graph.uses == 0) & (graph.codes == SUM)
+
+
 def faint_terms(checker: Checker, witness: Witness) -> Vector:
     """The `shares` of the terms that exist and matter, and infinity for the others.
 
@@ -47,7 +59,9 @@ def faint_terms(checker: Checker, witness: Witness) -> Vector:
     bends = is_curved[parent] & live
     is_curved[parent[is_zero]] = False
     is_term = np.where(is_sum[parent], graph.weights != 0, is_curved[parent] & live) & ~is_zero
-    exist = [is_term, is_sum & (graph.uses > 0) & (values != 0), is_sum & (graph.offsets != 0)]
+    is_spare = _spare_sums(checker, witness)
+    exist = [is_term & ~is_spare[parent], is_sum & (graph.uses > 0) & (values != 0)]
+    exist.append(is_sum & (graph.offsets != 0) & ~is_spare)
     exist += [s.lower != 0, s.upper != 0, s.offset[k] != 0]
     if len(adjoints):
         exist.append((adjoints[parent] != 0) & live & ((witness.slopes != 0) | is_term))

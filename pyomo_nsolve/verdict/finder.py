@@ -37,6 +37,12 @@ class Found(NamedTuple):
     witness: Witness | None
 
 
+def _may_hold(at: Conditions, is_first: bool, is_program: bool) -> bool:
+    """An equilibrium's first check costs less than its errors. A program needs those anyway."""
+    most = THETA * (1e3 if is_first else 10)
+    return (is_first and not is_program) or largest(at.row_errors) <= most
+
+
 @dataclass(frozen=True, eq=False)
 class Finder:
     task: Task
@@ -90,7 +96,7 @@ class Finder:
         checker, made = self.checker, iter(list[Witness]())
         if isinstance(checker, CallbackChecker):
             made = iter([checker(at)] if correction is None and at.is_defined else [])
-        elif correction is None and (is_first or largest(at.row_errors) <= 10 * THETA):
+        elif correction is None and _may_hold(at, is_first, checker.bounds is not None):
             zeros = np.zeros(checker.system.function.graph.size)
             made = (checker(self.candidate(at.x), wish) for wish in (Wish(zeros, zeros), None))
         elif correction is not None and largest(at.row_errors) <= LINEAR:

@@ -9,6 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_nsolve.first_order.conditions import Conditions
+from pyomo_nsolve.first_order.program import ProgramConditions
+from pyomo_nsolve.linalg.arrays import stacked
 from pyomo_nsolve.model.model import Agent
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.classification import task_for
@@ -36,7 +39,7 @@ def judge(task: Task, at: Candidate, searches: bool = True) -> Verdict:
         return witnessed(task, at).verdict
     if (pieces := (ties := Ties(task, at)).pieces()) is not None:
         return _on_kinks(task, at, pieces) if searches else measured(task, at)
-    verdict, witness = witnessed(task, at)
+    verdict, witness, near = witnessed(task, at)
     if not verdict.is_solved or witness is None:
         return verdict
     if (pieces := (ties := ties.at(verdict.at)).pieces()) is not None:
@@ -45,7 +48,7 @@ def judge(task: Task, at: Candidate, searches: bool = True) -> Verdict:
         return verdict._replace(evidence=Violated())
     if not searches:
         return verdict
-    return verdict._replace(evidence=_second_order(task, verdict, witness, ties))
+    return verdict._replace(evidence=_second_order(task, verdict, witness, ties, near))
 
 
 def _is_plain(task: ModelTask, verdict: Verdict, witness: Witness, ties: Ties) -> bool:
@@ -60,8 +63,15 @@ def _is_plain(task: ModelTask, verdict: Verdict, witness: Witness, ties: Ties) -
     return is_smooth and is_strict_minimum(conditions, firm_constraints(conditions))
 
 
+def _conditions_at(task: ProgramTask, at: Candidate, near: Conditions | None) -> ProgramConditions:
+    """`near` if it is at this very point, since its terms and Hessian are known."""
+    if not isinstance(near, ProgramConditions) or near.spare is not None:
+        return task.conditions(at)
+    return near if np.array_equal(near.x, stacked(at.x, at.y)) else task.conditions(at)
+
+
 def _second_order(
-    task: ModelTask, verdict: Verdict, witness: Witness, ties: Ties
+    task: ModelTask, verdict: Verdict, witness: Witness, ties: Ties, near: Conditions | None
 ) -> Solved | Better:
     """A witness shows first-order conditions only. Objectives and agents need more."""
     at, found = verdict.at, verdict.evidence
@@ -71,12 +81,12 @@ def _second_order(
             return across
         found = found._replace(b_stationary=across)
     if isinstance(task, ProgramTask) and not task.is_convex:
-        conditions = task.conditions(at)
+        conditions = _conditions_at(task, at, near)
         x = better_neighbour(conditions, task.is_quadratic, witness.is_blind, ties.crossings())
         if x is not None:
             return Better(at._replace(x=x, branch=None), b_stationary=found.b_stationary)
-    near, far = agents.in_doubt(task.system, at.x, ties.nodes)
-    if (better := _near_reply(task, at, near)) is not None:
+    doubted, far = agents.in_doubt(task.system, at.x, ties.nodes)
+    if (better := _near_reply(task, at, doubted)) is not None:
         return better
     if not (searched := unproven(task, at, far)):
         return found

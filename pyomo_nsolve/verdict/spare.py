@@ -62,7 +62,7 @@ def _still_terms(finder: Finder, checker: Checker, at: Conditions, step: Vector)
     for group in graph.groups:
         if isinstance(group, SumGroup):
             terms = finite_or_zero(np.abs(group.weights) * still[group.children])
-            inner = np.add.reduceat(terms, group.starts) + np.abs(group.offsets)
+            inner = group.totals(terms) + np.abs(group.offsets)
         else:
             inner = np.sum([slopes[e] * still[k] for e, k in zip(group.edges, group.arguments)], 0)
         still[group.nodes] = np.fmax(still[group.nodes], inner)

@@ -29,6 +29,8 @@ from pyomo_nsolve.verdict.spare import allowances, without_spare_rows
 class Witnessed(NamedTuple):
     verdict: Verdict
     witness: Witness | None = None
+    conditions: Conditions | None = None
+    """At the witness or just short of it."""
 
 
 def _finder(task: Task, at: Candidate, conditions: Conditions) -> Finder:
@@ -73,19 +75,20 @@ def _from(task: Task, at: Candidate) -> Witnessed:
         columns = np.argsort(-rates, kind="stable")[: np.count_nonzero(rates > ORDER)]
         evidence = Runaway(columns) if len(columns) else Violated(0.0)  # Or only its multipliers.
         return Witnessed(measured(task, witness.at, evidence))
+    near = conditions if conditions.spare is None else None
     conditions, witness = found.conditions, found.witness or witness
     solved, verdict = Solved(), measured(task, witness.at)
     if verdict.residual > task.tolerance and (nearer := _nearer(finder, conditions)) is not None:
         other = measured(task, nearer.at)
         if other.residual < verdict.residual:
-            witness, verdict = nearer, other
+            witness, verdict, near = nearer, other, None
     if isinstance(finder.checker, CallbackChecker):
         if verdict.residual > task.tolerance and not has_true_terms(conditions):
             return Witnessed(verdict)
     elif finder.checker.bounds is not None:
         forces = witness.signs[2, -len(finder.checker.bounds[0]) :]
-        solved = Solved(finder.checker.error(witness), forces)
-    return Witnessed(verdict._replace(evidence=solved, is_feasible=True), witness)
+        solved = Solved(finder.checker.error(witness), forces, near=near)
+    return Witnessed(verdict._replace(evidence=solved, is_feasible=True), witness, conditions)
 
 
 def _nearer(finder: Finder, at: Conditions) -> Witness | None:

@@ -107,4 +107,5 @@ def adaptive(
     return (yield from steps_from(Adaptive(program, point, mu, is_warm, product)))
 
 
-ADAPTIVE = Method("interior", adaptive, patience=50, iterations=300)
+ADAPTIVE = Method("interior", adaptive, patience=50, iterations=300, aim=1e-8)
+"""Its last steps settle which bounds hold, at a fraction of what that costs the judge."""

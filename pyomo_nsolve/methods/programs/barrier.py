@@ -6,6 +6,7 @@ differently: once mu is small, Newton steps on the working set put the answer on
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Generator
 from functools import partial
 from itertools import islice
@@ -223,6 +224,7 @@ def steps_from(state: Iteration, is_impatient: bool = False) -> Steps:
     if not state.point.is_defined:
         return Stop.UNDEFINED
     least, late, violations = np.inf, 0, [state.violation]
+    residuals = deque([np.nan], maxlen=3)
     while not state.is_stuck:
         violations.append(state.violation)
         if is_impatient and len(violations) == 200 and min(violations) > 0.1 * violations[0] > 1e-4:
@@ -244,7 +246,8 @@ def steps_from(state: Iteration, is_impatient: bool = False) -> Steps:
             note = "feasibility restored"
         f = program.values(program.split(state.point)[0]).f
         late += state.mu < 1e-11
-        if late > 25:  # Rounding error is all that is left.
+        residuals.append(program.residual(state.point) if state.mu == LEAST_MU else np.nan)
+        if late > 25 or np.max(residuals) < 1.01 * np.min(residuals):  # Only rounding error is left.
             break
         gains, least = gains or f < least - 1e-7 * abs(f), min(least, f)
         yield Step(state.point, note, gains)
