@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_nsolve.first_order.conditions import Conditions, Entries
+from pyomo_nsolve.first_order.conditions import LEAST_SHIFT, Conditions, Entries
 from pyomo_nsolve.linalg.arrays import (
     Mask,
     Matrix,
@@ -109,18 +109,20 @@ class ProgramConditions(Conditions):
         return other
 
     def factor_with_inertia(
-        self, primal: Vector | float, dual: float, free: Mask
+        self, primal: Vector | float, dual: float, free: Mask, pivots: bool = False
     ) -> tuple[Iterated, bool]:
         """With these shifts; and whether the Hessian is then positive where the rows allow."""
         n, scale = self.values, self.scale
         self.program.meter.check_time()
         shifts = primal / scale[:n] ** 2, dual / scale[n:] ** 2
-        solve, is_convex = self.program.kkt.factor(self.hessian, self.a, *shifts, free, scale)
+        kkt = self.program.kkt
+        solve, is_convex = kkt.factor(self.hessian, self.a, *shifts, free, scale, pivots)
         signs = np.repeat([1.0, -1.0], [n, len(scale) - n])
         return lambda b, accuracy=0.0: signs * solve(b, accuracy), is_convex
 
     def factor(self, shift: float) -> Iterated:
-        return self.factor_with_inertia(shift, shift, self.free)[0]
+        """The least shift would be lost beneath the regularisation of factors without pivots."""
+        return self.factor_with_inertia(shift, shift, self.free, shift <= LEAST_SHIFT)[0]
 
     def _at(self, x: Vector) -> "ProgramConditions":
         point = self.program.point(x[: self.values], x[self.values :])

@@ -9,6 +9,7 @@ method. A large one is equilibrated, made slightly quasidefinite so that any ord
 do (Vanderbei, SIAM J. Optim. 5, 1995), factored, and refined. H stores its whole diagonal.
 """
 
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -27,6 +28,7 @@ from pyomo_nsolve.linalg.arrays import (
     rescaled,
     row_counts,
     row_indices,
+    stacked,
     with_data,
 )
 from pyomo_nsolve.linalg.factors import (
@@ -38,7 +40,8 @@ from pyomo_nsolve.linalg.factors import (
 )
 from pyomo_nsolve.linalg.fallbacks import first_of
 from pyomo_nsolve.linalg.iterative import gmres
-from pyomo_nsolve.linalg.symmetric import BySupernodes, factoriser, is_dense
+from pyomo_nsolve.linalg.supernodal import PartialPivoting
+from pyomo_nsolve.linalg.symmetric import ByColumns, BySupernodes, factoriser, is_dense
 
 _NONE = np.zeros(0, np.intp)
 
@@ -49,7 +52,7 @@ DENSE, SPARSE = 1e-13, (1e-14, 1e-11, 1e-8, 1e-6)
 class KKTSystem:
     def __init__(self) -> None:
         self._given: tuple[Matrix, Matrix] = None, None
-        self.is_dense = True
+        self.is_dense, self._unstable = True, set[float]()
 
     def _analyse(self, hessian: Matrix, jacobian: Matrix) -> None:
         m, n = jacobian.shape
@@ -91,29 +94,31 @@ class KKTSystem:
         dual: Vector,
         free: Mask | None = None,
         scale: Vector | None = None,
+        pivots: bool = False,
     ) -> tuple[Iterated, bool]:
         """A solver for the stacked unknowns, 0 outside `free`; and whether the inertia is right.
 
-        `scale` is applied to the rows and columns first. Equilibration alone cannot find it.
+        `scale` is applied to the rows and columns first. Equilibration alone cannot find it. With
+        `pivots`, an LU stands in for factors that need much regularisation, and tells no inertia.
         """
         if scale is not None:
             by_x, by_row = scale[: len(primal)], scale[len(primal) :]
             hessian, jacobian = rescaled(hessian, by_x, by_x), rescaled(jacobian, by_row, by_x)
-            solve, is_right = self.factor(
-                hessian, jacobian, primal * by_x**2, dual * by_row**2, free
-            )
+            shifts = primal * by_x**2, dual * by_row**2
+            solve, is_right = self.factor(hessian, jacobian, *shifts, free, None, pivots)
             return lambda b, accuracy=0.0: scale * solve(scale * b, accuracy), is_right
-        return self._equilibrated(hessian, jacobian, primal, dual, free)
-
-    def _equilibrated(
-        self, hessian: Matrix, jacobian: Matrix, primal: Vector, dual: Vector, free: Mask | None
-    ) -> tuple[Iterated, bool]:
         self._prepare(hessian, jacobian)
         if not len(dual):
             return self._factor_definite(hessian, primal, free)
-        matrix = self._assembly(
-            np.concatenate([hessian.data, jacobian.data, jacobian.data, primal, -dual])
-        )
+        matrix = self._assembly(stacked(hessian.data, jacobian.data, jacobian.data, primal, -dual))
+        by = self._equilibrate(matrix, free)
+        if free is None or pivots:
+            self._unstable.clear()
+        inner, positive = first_of(self._ways(matrix, pivots))
+        return lambda b, accuracy=0.0: by * inner(by * b, accuracy), positive == len(primal)
+
+    def _equilibrate(self, matrix: Matrix, free: Mask | None) -> Vector:
+        """In place, with the identity outside `free`. Returns the factors, which are 0 there."""
         data, rows, columns = matrix.data, self._rows, matrix.indices
         if free is not None:
             data *= free[rows] & free[columns]
@@ -125,9 +130,7 @@ class KKTSystem:
         data *= scale.repeat(row_counts(matrix)) * scale[columns]
         if not is_finite(data):
             raise SingularMatrix
-        solve, positive = self._regularised(matrix)
-        scale = scale if free is None else scale * free
-        return lambda b, accuracy=0.0: scale * solve(scale * b, accuracy), positive == len(primal)
+        return scale if free is None else scale * free
 
     def _factor_definite(
         self, hessian: Matrix, primal: Vector, free: Mask | None
@@ -150,10 +153,15 @@ class KKTSystem:
             hessian, from_sorted(_NONE, _NONE, np.zeros(0), (0, len(primal))), primal, np.zeros(0)
         )
 
-    def _regularised(self, matrix: Matrix) -> tuple[Iterated, int]:
-        """With the least regularisation under which a solve is accurate."""
+    def _ways(self, matrix: Matrix, pivots: bool) -> Iterator[Callable[[], tuple[Iterated, int]]]:
+        """From the least regularisation on. One active set is as unstable as the next."""
         weights = (DENSE,) if self.is_dense else SPARSE
-        return first_of(partial(self._with_weight, matrix, w, w < weights[-1]) for w in weights)
+        for weight in weights:
+            if pivots and weight == SPARSE[1] and isinstance(self._factoriser, ByColumns):
+                yield partial(_with_pivots, matrix)
+            if weight not in self._unstable:
+                yield partial(self._with_weight, matrix, weight, weight < weights[-1])
+                self._unstable |= {weight} & {*SPARSE[:2]}
 
     def _with_weight(self, matrix: Matrix, weight: float, probes: bool) -> tuple[Iterated, int]:
         data = matrix.data.copy()
@@ -162,6 +170,10 @@ class KKTSystem:
         if probes and not _is_stable(with_data(matrix, data), factors, self._probe):
             raise SingularMatrix
         return partial(_accurate, matrix, factors.solve), factors.positive
+
+
+def _with_pivots(matrix: Matrix) -> tuple[Iterated, int]:
+    return partial(_accurate, matrix, PartialPivoting(matrix).factor(matrix.data, Hints())), 0
 
 
 def is_convex(hessian: Matrix) -> bool:

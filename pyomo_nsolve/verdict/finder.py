@@ -24,6 +24,9 @@ LINEAR = 1e-5
 CARRIES, GAINS = 5, 0.1
 """The most steps with one Jacobian, and the share to which each must fall."""
 
+UNSHIFTS = 3
+"""The further solves that undo the shift's damping, in each of those steps after the first."""
+
 FAR = 1e-3
 """A point with a larger relative error is not near a witness, if its residual is large too."""
 
@@ -112,7 +115,10 @@ class Finder:
         held, error = at.active_set[0] - z, np.inf
         f = self._unmet(checker, at, z, witness) + (at.times(held) if held.any() else 0.0)
         for _ in range(CARRIES):
-            if not (left := largest(step := held - solve(f))) < GAINS * error:
+            step = -solve(f)
+            for _ in range(UNSHIFTS if error < np.inf else 0):
+                step -= solve(f + at.times(step))
+            if not (left := largest(step := held + step)) < GAINS * error:
                 return
             held, error = 0 * held, left
             z = (z + step) * (np.abs(z + step) > CANCELS * np.abs(step) + FAINT * at.size)
