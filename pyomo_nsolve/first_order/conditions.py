@@ -148,7 +148,9 @@ class Conditions(ABC):
         for is_measured in self.reach < UNMEASURED, True:
             if not size.all():
                 (rows, columns, slopes), moves = self.entries, self.size * is_measured
-                size = np.where(size > 0, size, accumulate(rows, slopes * moves[columns], len(size)))
+                size = np.where(
+                    size > 0, size, accumulate(rows, slopes * moves[columns], len(size))
+                )
         return np.where(size > 0, size, 1.0)
 
     @cached_property

@@ -189,7 +189,10 @@ def transposed_times(matrix: Matrix, vector: Vector) -> Vector:
 def from_starts(starts: Indices, columns: Indices, data: Vector, width: int) -> Matrix:
     """The matrix whose rows begin at these places among its entries."""
     matrix = with_data(_EMPTY, np.asarray(data))
-    matrix.indices, matrix.indptr = np.ascontiguousarray(columns, np.intp), stacked(starts, [len(data)])
+    matrix.indices, matrix.indptr = (
+        np.ascontiguousarray(columns, np.intp),
+        stacked(starts, [len(data)]),
+    )
     matrix._shape = len(starts), int(width)
     return matrix
 

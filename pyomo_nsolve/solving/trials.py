@@ -92,7 +92,10 @@ def _driven(
     program, watched = view.program, replace(method, steps=partial(_within, view.horizon, steps))
     result = drive(watched, program, start, run)
     if result.converged and method.aim < run.tolerance:
-        brief, finer = replace(watched, patience=2, iterations=10), replace(run, tolerance=method.aim)
+        brief, finer = (
+            replace(watched, patience=2, iterations=10),
+            replace(run, tolerance=method.aim),
+        )
         return view.candidate(drive(brief, program, result.point, finer).point), Stop.CONVERGED
     if result.converged or result.stop is Stop.LOCALLY_INFEASIBLE:
         return view.candidate(result.point if result.converged else result.last), result.stop

@@ -16,7 +16,15 @@ import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT, OperatorGroup, SumGroup
 from pyomo_nsolve.expressions.operators import DIVISION, OPERATORS, PRODUCT, SQUARE
-from pyomo_nsolve.linalg.arrays import UNDERFLOW, Mask, Vector, finite_or_zero, is_finite, largest, stacked
+from pyomo_nsolve.linalg.arrays import (
+    UNDERFLOW,
+    Mask,
+    Vector,
+    finite_or_zero,
+    is_finite,
+    largest,
+    stacked,
+)
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.tasks.task import Candidate

@@ -48,6 +48,12 @@ def are_swollen(task: Task, witness: Witness) -> bool:
     return any(0 < SWOLLEN * own < largest(others) for own, others in pairs)
 
 
+def are_idle(task: ProgramTask, witness: Witness) -> bool:
+    """Whether there are multipliers, though the objective has no slope for them to balance."""
+    at = witness.at
+    return at.y is not None and at.y.any() and not task.plain.program.slopes(at.x).g.any()
+
+
 def are_unbounded(task: ProgramTask, witness: Witness) -> bool:
     """Whether the least multipliers are still as large as only rounding lets them be.
 

@@ -1,9 +1,12 @@
 """The terms of a witness that are not 0, and yet hardly count in their operations."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from pyomo_nsolve.expressions.graph import SUM
-from pyomo_nsolve.linalg.arrays import UNDERFLOW, Mask, Vector, stacked
+from pyomo_nsolve.linalg.arrays import UNDERFLOW, Indices, Mask, Vector, stacked
 from pyomo_nsolve.verdict.checker import THETA, Checker, Witness
 
 HIDDEN = 1e3 * THETA
@@ -16,22 +19,36 @@ CANCELLED = THETA ** (1 / 3)
 """So is a sum that cancels to this share, since what it hides can be of second or third order."""
 
 
-def shares(checker: Checker, witness: Witness) -> Vector:
+def shares(checker: Checker, witness: Witness, which: Indices | None = None) -> Vector:
     """Of each edge, node, constant and bound; and in a program, of each part of each adjoint.
 
-    An underflow has the share 0.
+    `which` picks some of them, in rising order. An underflow has the share 0.
     """
-    system, (values, sizes), adjoints = checker.system, witness.nodes, witness.adjoints
+    system, (values, sizes), (adjoints, pulls) = checker.system, witness.nodes, witness.adjoints
     graph, outputs, s = system.function.graph, system.function.outputs, system.model.statements
-    parent, k, bodies = graph.parents, system.conditions, sizes[outputs[: system.count]]
-    terms = [witness.slopes * values[graph.children], values, graph.offsets]
-    terms += [s.lower, s.upper, s.offset[k]]
-    wholes = [sizes[parent], sizes, sizes, bodies, bodies, sizes[outputs[system.force_row[k]]]]
-    if len(adjoints.values):
-        terms += [adjoints.values[parent] * witness.slopes, stacked(witness.at.y, [1.0])]
-        wholes += [adjoints.sizes[graph.children], adjoints.sizes[outputs]]
-    size = np.abs(np.concatenate(terms))
-    return np.where(size < UNDERFLOW, 0.0, size / np.concatenate(wholes))
+    parent, child, k, slopes = graph.parents, graph.children, system.conditions, witness.slopes
+    bodies, forces = outputs[: system.count], outputs[system.force_row[k]]
+    parts: list[tuple[int, Callable[[Any], tuple[Vector, Vector]]]] = [
+        (len(child), lambda e: (slopes[e] * values[child[e]], sizes[parent[e]])),
+        (graph.size, lambda j: (values[j], sizes[j])),
+        (graph.size, lambda j: (graph.offsets[j], sizes[j])),
+        (len(bodies), lambda i: (s.lower[i], sizes[bodies[i]])),
+        (len(bodies), lambda i: (s.upper[i], sizes[bodies[i]])),
+        (len(forces), lambda i: (s.offset[k[i]], sizes[forces[i]])),
+        (len(child), lambda e: (adjoints[parent[e]] * slopes[e], pulls[child[e]])),
+        (len(outputs), lambda i: (stacked(witness.at.y, [1.0])[i], pulls[outputs[i]])),
+    ]
+    found, first = [], 0
+    for count, part in parts[: None if len(adjoints) else -2]:
+        places = slice(None) if which is None else _among(which, first, first + count)
+        found.append(part(places))
+        first += count
+    terms, wholes = (stacked(*side) for side in zip(*found))
+    return np.where((size := np.abs(terms)) < UNDERFLOW, 0.0, size / wholes)
+
+
+def _among(places: Indices, first: int, end: int) -> Indices:
+    return places[places.searchsorted(first) : places.searchsorted(end)] - first
 
 
 def _spare_sums(checker: Checker, witness: Witness) -> Mask:

@@ -12,14 +12,21 @@ from itertools import islice
 import numpy as np
 
 from pyomo_nsolve.first_order.conditions import SHIFT, Conditions
-from pyomo_nsolve.linalg.arrays import EPSILON, Mask, Vector, finite_or_zero, largest
+from pyomo_nsolve.linalg.arrays import EPSILON, Indices, Mask, Vector, finite_or_zero, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.verdict.checker import THETA, Checker, Wish, Witness, hold
 from pyomo_nsolve.verdict.duals import are_swollen
 from pyomo_nsolve.verdict.faint import CANCELLED, DIGITS, HIDDEN, faint_terms, shares
 from pyomo_nsolve.verdict.finder import Finder, Found
 from pyomo_nsolve.verdict.polish import polished
-from pyomo_nsolve.verdict.slides import homeward, inward, is_polynomial, moves_minor_values, weighs
+from pyomo_nsolve.verdict.slides import (
+    homeward,
+    inward,
+    is_polynomial,
+    moves_minor_values,
+    off_far_bounds,
+    weighs,
+)
 
 ORDER = 0.05
 """A faint term emerges if its share grows at this rate, beside that of the fastest variable."""
@@ -48,18 +55,17 @@ def _beside(
     return checker(finder.candidate(at.x + SHORT * step), wish)
 
 
-def _emerging(checker: Checker, here: Witness, there: Witness) -> Mask:
-    """The terms whose share grows. One that underflows does, if its argument moves."""
+def _emerging(checker: Checker, here: Witness, there: Witness, faint: Indices) -> Indices:
+    """Those of these terms whose share grows. One that underflows does, if its argument moves."""
     if not len(there.slopes):
-        return np.ones(1, bool)
-    before, after, graph = (
-        shares(checker, here),
-        shares(checker, there),
-        checker.system.function.graph,
-    )
-    grows, moves = after > (1 + ORDER * SHORT) * before, here.nodes.values != there.nodes.values
-    grows[: len(graph.children)] |= (after == 0)[: len(graph.children)] & moves[graph.children]
-    return grows
+        return faint
+    before, after = shares(checker, here, faint), shares(checker, there, faint)
+    below = checker.system.function.graph.children
+    below = below[faint[faint < len(below)]]
+    moves = here.nodes.values[below] != there.nodes.values[below]
+    grows = after > (1 + ORDER * SHORT) * before
+    grows[: len(below)] |= (after[: len(below)] == 0) & moves
+    return faint[grows]
 
 
 def _inner_points(at: Conditions, step: Vector, stride: float, box: tuple) -> Iterator[Vector]:
@@ -113,7 +119,7 @@ def _is_determined(finder: Finder, at: Conditions, faint: Mask | None, home: Vec
     Newton's method then has a solution beside the point. A runaway is off by as much as it resists.
     """
     points = [point for point, _ in islice(polished(at), 6)]
-    at = min(points, key=lambda point: largest(point.row_errors))
+    at = off_far_bounds(min(points, key=lambda point: largest(point.row_errors)))
     shift = RESISTS * max(largest(at.row_errors), EPSILON)
     at = at.with_active_set(at.x, at.free & (weighs(at) | (at.x == 0)))
     slides = inward(finder, at, faint, shift, home=home)
@@ -145,7 +151,7 @@ def _suspect(finder: Finder, found: Found) -> tuple[Found, Mask | None]:
         at = moved if witness.holds else moved.on_active_set(moved.x, at.free)
     error = largest(at.row_errors) if at.spare is None else THETA
     hidden = np.clip(error / DIGITS, HIDDEN, THETA / DIGITS)
-    return Found(at, witness), terms < hidden
+    return Found(off_far_bounds(at), witness), terms < hidden
 
 
 def _hide_a_force(
@@ -178,11 +184,11 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
     for step in inward(finder, at, faint, SHIFT, are_swollen(finder.task, witness), home):
         ends, of_values = witness.signs != 0, step * (np.arange(len(step)) < at.values)
         if isinstance(checker, Checker):
+            assert faint is not None
             if not of_values.any():
-                assert faint is not None
                 return 0 * step if _hide_a_force(finder, checker, found, step, faint) else None
             there = _beside(finder, checker, witness, at, of_values)
-            if not (suspects := faint & _emerging(checker, witness, there)).any():
+            if not len(suspects := _emerging(checker, witness, there, np.flatnonzero(faint))):
                 continue
             there = there if len(step) == at.values else _beside(finder, checker, witness, at, step)
             ends &= np.abs(there.signs - witness.signs) > ORDER * SHORT * np.abs(witness.signs)
@@ -198,8 +204,8 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
                 return -finite_or_zero(step / at.x)
             continue
         if isinstance(checker, Checker):
-            before, after = shares(checker, witness), shares(checker, kept.witness)
-            if ((after > stride ** (ORDER / 2) * before) | (after == 0))[suspects].any():
+            before, after = (shares(checker, one, suspects) for one in (witness, kept.witness))
+            if ((after > stride ** (ORDER / 2) * before) | (after == 0)).any():
                 return kept
         elif largest(finite_or_zero(np.log(kept.conditions.x / at.x))) > 0.5 * np.log(stride):
             return kept

@@ -6,6 +6,7 @@ over many decades. So the top of -x^2 is caught, and also the inflection of x^3,
 factors at zero, and a plateau.
 """
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -30,10 +31,13 @@ MARGIN = 1e-6
 """Curvature, or a force, counts if it exceeds this share of the terms of its row."""
 
 MANY = 1000
-"""From so many variables on, fewer directions are tried."""
+"""From so many variables on, fewer directions and lengths are tried."""
 
 ROUGH = 1.0
 """The accuracy of a solve that is one of an iteration's, which refines it anyway."""
+
+ROUNDS = 4
+"""The most corrections that bring a step back to the constraints. One that gains gets more."""
 
 SHORTER = 1e-4, 1e-7, 1e-11, 1e-16
 LONGER = 0.1, 0.5, 0.9, 0.99, 0.9999, 10.0, 1e3, 1e6, 1e10
@@ -59,11 +63,31 @@ def _doubt(at: ProgramConditions) -> Vector:
     return np.where(share > 0.1 * scale * (absolute(hessian) @ scale), np.minimum(share, 10), 0.0)
 
 
+def _has_their_inertia(at: ProgramConditions, solve: Iterated, shift: Vector, free: Mask) -> bool:
+    """Whether refinement with these factors converges, which takes a probe to 0.
+
+    Then no eigenvalue changes its sign on the way from them to the matrix. Factors without pivots
+    can be off by more than the margin.
+    """
+    n, probe = at.values, irregular(len(free)) * at.scale * free
+    for _ in range(3):
+        image = at.times(probe)
+        image[:n] += shift * probe[:n]
+        probe = probe - solve(image, ROUGH)
+        if largest(probe[:n] / at.scale[:n]) < MARGIN:
+            return True
+    return False
+
+
 def is_strict_minimum(at: ProgramConditions, firm: Mask, is_quadratic: bool = False) -> bool:
     """Whether the curvature is positive in every direction that the firm constraints leave."""
     n, margin = at.values, MARGIN + (0.0 if is_quadratic else _doubt(at))
     with suppress(SingularMatrix):
-        return at.factor_with_inertia(-margin, 0.0, np.append(~firm[:n], firm[n:]))[1]
+        free = np.append(~firm[:n], firm[n:])
+        solve, is_positive = at.factor_with_inertia(-margin, 0.0, free)
+        if not is_positive or at.program.kkt.is_dense:
+            return is_positive
+        return _has_their_inertia(at, solve, -margin / at.scale[:n] ** 2, free)
     return False
 
 
@@ -108,7 +132,7 @@ class _Search:
         self._values, self._terms = at.program.values(x), at.program.term_sizes(x)
         lower, upper = at.program.lower[:n], at.program.upper[:n]
         self._size = np.where(size > 0, size, 1.0)
-        near = MARGIN * self._size
+        near, self._slopes = MARGIN * self._size, absolute(at.a)
         self._inward = 1.0 * (x - lower <= near) - (upper - x <= near)
         self._has_size = bool(((x != 0) | (at.reach[:n] < np.inf) | firm[:n]).all())
 
@@ -157,6 +181,7 @@ class _Search:
                 yield d - solve(at.times(np.append(d, zeros)))[:n], solve, True
 
     def better(self) -> Vector | None:
+        longer = LONGER if len(self._x) < MANY else LONGER[1::3]
         for d, solve, may_go_far in self._directions():
             trial, gain = self._trial(1e-2 * d, solve)
             if (
@@ -167,7 +192,7 @@ class _Search:
             ):
                 return bent
             is_level, length = gain == 0, 1e-2
-            lengths = LONGER * may_go_far if is_level else SHORTER[: 1 if self._has_size else None]
+            lengths = longer * may_go_far if is_level else SHORTER[: 1 if self._has_size else None]
             for shorter_or_longer in lengths:
                 if gain > 0 or (is_level and gain < 0):
                     break
@@ -198,18 +223,24 @@ class _Search:
         """x + step, brought back to the constraints, and its gain: 0 if within x's own error."""
         program, x, (f, c), n = self._program, self._x, self._values, len(self._x)
         trial = program.project(x + step)
-        if not largest((trial - x) / self._size) > 0.1 * largest(step / self._size):
+        if not (length := largest((trial - x) / self._size)) > 0.1 * largest(step / self._size):
             return trial, -np.inf
-        allowed = 1e-10 * (self._terms.c + absolute(self._at.a) @ np.abs(trial - x))
+        # A solve leaves dust in every value, which a row without terms must be allowed too.
+        allowed = 1e-10 * (
+            self._terms.c + self._slopes @ (np.abs(trial - x) + min(length, 1) * self._size)
+        )
         before, last = np.inf, np.nan
-        for rounds_left in range(4, -1, -1):
+        for taken in itertools.count():
             found = program.values(trial)
             drift = finite_or_zero(c - found.c) * self._firm[n:]
             rise = found.f - f + inner(self._y, drift)  # Of the Lagrangian.
             if rise > 10 * abs(rise - last) + 100 * ROUNDING * self._terms.f:
                 return trial, -rise  # No further correction will make it a gain.
+            if abs(rise) + abs(last) <= 4 * ROUNDING * self._terms.f:
+                return trial, 0.0
             last = rise
-            if not (rounds_left and 1 < (left := largest(ratio(drift, allowed))) <= 0.5 * before):
+            left, most = largest(ratio(drift, allowed)), ROUNDS * (4 if rise < 0 else 1)
+            if not (taken < most and 1 < left <= 0.5 * before):
                 break
             before = left
             trial = program.project(trial + solve(np.append(np.zeros(n), drift), ROUGH)[:n])

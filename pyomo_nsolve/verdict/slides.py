@@ -33,6 +33,14 @@ def weighs(at: Conditions) -> Mask:
     return np.abs(at.x) > HIDDEN * at.reach
 
 
+def off_far_bounds(at: Conditions) -> Conditions:
+    """With the variables freed that rest, without force, on the bound further from 0."""
+    k, (x, free) = len(at.lower), at.active_set
+    is_far = np.where(x[:k] > 0, x[:k] > at.lower, (x[:k] < 0) & (x[:k] < at.upper))
+    freed = np.flatnonzero(is_far & ~free[:k] & (np.abs(at.f) <= THETA * at.terms)[:k])
+    return at.with_active_set(x, free | np.isin(np.arange(len(x)), freed)) if len(freed) else at
+
+
 def slider(at: Conditions, shift: float = SHIFT) -> Callable[[Vector], Vector]:
     """From relative moves to the part of them that keeps the active rows as they are."""
     own = at.in_own_sizes()
@@ -40,9 +48,9 @@ def slider(at: Conditions, shift: float = SHIFT) -> Callable[[Vector], Vector]:
 
     def slide(rates: Vector) -> Vector:
         step = rates * np.where(at.x != 0, at.x, own.size) * own.free
-        for _ in range(3):
+        for accuracy in 0.0, MOVES, MOVES:
             if largest(step / own.size) > MOVES:
-                step = step - solve(own.times(step))
+                step = step - solve(own.times(step), accuracy)
         if not is_finite(step):
             raise SingularMatrix
         fastest = largest(rates := step / own.size)

@@ -18,7 +18,7 @@ from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.tasks.task import Candidate, Task
 from pyomo_nsolve.verdict.callbacks import CallbackChecker, has_true_terms
 from pyomo_nsolve.verdict.checker import Checker, Witness
-from pyomo_nsolve.verdict.duals import MODEST, are_swollen, are_unbounded, least_duals
+from pyomo_nsolve.verdict.duals import MODEST, are_idle, are_swollen, are_unbounded, least_duals
 from pyomo_nsolve.verdict.evidence import Runaway, Solved, Verdict, Violated, measured
 from pyomo_nsolve.verdict.finder import Finder, Found
 from pyomo_nsolve.verdict.runaway import ORDER, STRIDES, staying
@@ -108,17 +108,24 @@ def witnessed(task: Task, at: Candidate) -> Witnessed:
     if at.y is None:
         return _from(task, _with_least_duals(task, at))
     verdict = (first := _from(task, at)).verdict
+    if first.witness and are_idle(task, first.witness):
+        return _better_of(first, _from(task, verdict.at._replace(y=0 * at.y)))
     if not verdict.is_feasible or not 0 < len(at.y) <= MODEST - len(at.x):
         return first
     if isinstance(verdict.evidence, Violated) or (
         first.witness and are_swollen(task, first.witness)
     ):
-        second = _from(task, _with_least_duals(task, verdict.at))
-        first = second if second.witness else first
+        first = _better_of(first, _from(task, _with_least_duals(task, verdict.at)))
     if first.witness and are_swollen(task, first.witness) and are_unbounded(task, first.witness):
         solved = Solved(has_duals=False)
         return first._replace(verdict=first.verdict._replace(evidence=solved))
     return first
+
+
+def _better_of(first: Witnessed, with_least_duals: Witnessed) -> Witnessed:
+    """Needless multipliers can pin a runaway to a bound, where no slide finds it."""
+    is_telling = with_least_duals.witness or isinstance(with_least_duals.verdict.evidence, Runaway)
+    return with_least_duals if is_telling else first
 
 
 def _with_least_duals(task: ProgramTask, at: Candidate) -> Candidate:

@@ -1,5 +1,7 @@
 """Rows that hold only at infinity, in units that make the far point look ordinary."""
 
+from itertools import product
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -13,8 +15,12 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 7, 8])
-@pytest.mark.parametrize("name", FAMILIES)
+ENDING_ON_A_BOUND = ("cub", 15), ("par", 15), ("rec", 31), ("cub", 63)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [*product(FAMILIES, [0, 1, 2, 3, 7, 8]), *ENDING_ON_A_BOUND]
+)
 def test_it_is_not_solved(name, seed):
     rows, far = FAMILIES[name]
     generator = np.random.default_rng([seed, 3, *map(ord, name[:2])])
@@ -29,4 +35,15 @@ def test_it_is_not_solved(name, seed):
         m.w = pyo.Var()
         m.cost = pyo.Objective(expr=(m.w - 1) ** 2)
     results = pyo.SolverFactory("nsolve").solve(m, options={"iteration_limit": 150})
+    assert not pyo.check_optimal_termination(results)
+
+
+@pytest.mark.parametrize("size", [1e18, 1e19])
+def test_a_start_on_a_huge_bound_is_not_solved(size):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, size), initialize=size), pyo.Var(initialize=1 / size)
+    m.z, m.w = pyo.Var(initialize=1), pyo.Var(initialize=1)
+    m.rows = pyo.ConstraintList(rule=[m.x * m.y == 1, m.y + m.z == 1, m.z == 1])
+    m.cost = pyo.Objective(expr=(m.w - 1) ** 2)
+    results = pyo.SolverFactory("nsolve").solve(m, options={"iteration_limit": 50})
     assert not pyo.check_optimal_termination(results)

@@ -247,7 +247,9 @@ def steps_from(state: Iteration, is_impatient: bool = False) -> Steps:
         f = program.values(program.split(state.point)[0]).f
         late += state.mu < 1e-11
         residuals.append(program.residual(state.point) if state.mu == LEAST_MU else np.nan)
-        if late > 25 or np.max(residuals) < 1.01 * np.min(residuals):  # Only rounding error is left.
+        if late > 25 or np.max(residuals) < 1.01 * np.min(
+            residuals
+        ):  # Only rounding error is left.
             break
         gains, least = gains or f < least - 1e-7 * abs(f), min(least, f)
         yield Step(state.point, note, gains)
