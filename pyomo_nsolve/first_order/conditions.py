@@ -143,9 +143,9 @@ class Conditions(ABC):
 
     @cached_property
     def row_size(self) -> Vector:
-        """Its terms; or else its response to the variables that some row measures; or to all."""
+        """Its terms; or else its response to the variables that have a size; or to all."""
         size = np.where(self.terms > NO_TERMS, self.terms, 0.0)
-        for is_measured in self.reach < UNMEASURED, True:
+        for is_measured in (self.reach < UNMEASURED) | (self.x != 0), True:
             if not size.all():
                 (rows, columns, slopes), moves = self.entries, self.size * is_measured
                 size = np.where(

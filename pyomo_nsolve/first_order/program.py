@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_nsolve.first_order.conditions import LEAST_SHIFT, Conditions, Entries
+from pyomo_nsolve.first_order.conditions import LEAST_SHIFT, NO_TERMS, Conditions, Entries
 from pyomo_nsolve.linalg.arrays import (
     Mask,
     Matrix,
     Vector,
     absolute,
+    clipped,
     power_of_two,
     row_indices,
     stacked,
@@ -95,7 +96,8 @@ class ProgramConditions(Conditions):
     @cached_property
     def scale(self) -> Vector:
         """Of the rows and the columns alike, so that the matrix stays symmetric."""
-        return power_of_two(np.sqrt(self.size) / np.sqrt(self.row_size))
+        root = np.sqrt(self.size) / np.sqrt(self.row_size)
+        return power_of_two(clipped(root, NO_TERMS**0.5, NO_TERMS**-0.5))
 
     def with_sized_zeros(self) -> "ProgramConditions":
         """A 0 that no row measures gets the size at which its curvature matches the objective."""
