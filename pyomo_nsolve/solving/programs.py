@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_nsolve.methods.driver import Method
 from pyomo_nsolve.methods.programs.adaptive import ADAPTIVE, adaptive
+from pyomo_nsolve.methods.programs.augmented import AUGMENTED
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
 from pyomo_nsolve.methods.programs.direct import LINEAR, QUADRATIC
 from pyomo_nsolve.methods.programs.elastic_barrier import on_elastic_program
@@ -216,6 +217,7 @@ PROGRAMS = (
     Rung("recentred", by(WARM_BARRIER, best), _is_short),
     Rung("narrow", by(NARROW_BARRIER, given), _came_near),
     Rung("elastic", by(ELASTIC, given), _has_general_rows),
+    Rung("augmented", by(AUGMENTED, given), _has_general_rows),
     Rung("sqp", by(BRIEF_SQP, best)),
     Rung("feasible_start", by(TIGHT_BARRIER, feasible), _has_general_rows),
     Rung(
