@@ -33,6 +33,9 @@ from pyomo_nsolve.transforms.scaling import variable_units
 STEEPEST = 100.0
 """A function whose gradient at the start exceeds this is scaled down to it."""
 
+CANCELS = 1e-2
+"""A row's terms cancel if their sum is a smaller share of them."""
+
 
 class Units(NamedTuple):
     """What 1 in each variable, in each constraint and in the objective is in the model's units."""
@@ -117,12 +120,10 @@ def _limits(program: Program, x: Vector) -> tuple[Vector, Vector]:
 
 def is_far_from_one(program: Program, x: Vector) -> bool:
     """Whether the start, the bounds or the constraints' constants are typically so."""
-    limit, width = _limits(program, x)
-    for sizes in (
-        np.abs(x),
-        limit / (absolute(program.slopes(x).a) @ np.ones(len(x))),
-        width * (width < 1e-3),
-    ):
+    (limit, width), a = _limits(program, x), program.slopes(x).a
+    # A small constant beside terms that cancel is a difference, as in a fine step of time.
+    limit = limit * (np.maximum(limit, np.abs(a @ x)) >= CANCELS * (absolute(a) @ np.abs(x)))
+    for sizes in np.abs(x), limit / (absolute(a) @ np.ones(len(x))), width * (width < 1e-3):
         if (
             len(sizes := sizes[(sizes > 0) & (sizes < np.inf)])
             and abs(np.log10(sizes).mean()) > 3.5

@@ -16,6 +16,7 @@ from pyomo_nsolve.linalg.arrays import (
     row_indices,
     stacked,
     total,
+    with_data,
 )
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.linalg.highs import Status
@@ -64,6 +65,24 @@ def are_unbounded(task: ProgramTask, witness: Witness) -> bool:
     with suppress(SingularMatrix):
         return bool(slider(at)(-1.0 * (np.arange(len(at.x)) >= at.values))[k] / at.x[k] < -0.1)
     return False
+
+
+def without_needless_forces(at: ProgramConditions) -> Vector | None:
+    """The multipliers once the bounds are let go whose forces dwarf the objective's slopes.
+
+    Where equations hold a variable on its bound, as they do a stock that starts empty, a barrier
+    has no interior, and that force and their multipliers grow together. None if all are needed.
+    """
+    n, (x, free) = at.values, at.active_set
+    g, flat = at.program.slopes(at.x[:n]).g, with_data(at.hessian, 0 * at.hessian.data)
+    is_needless = (np.arange(len(x)) < n) & (np.abs(at.f) > SWOLLEN**0.5 * largest(g))
+    if not (is_needless & ~free).any():
+        return None
+    with suppress(SingularMatrix):  # By least squares.
+        solve, _ = at.program.kkt.factor(flat, at.a, np.ones(n), 0 * x[n:], free | is_needless)
+        unbalanced, y = np.split(solve(stacked(g, 0 * x[n:])), [n])
+        return y if largest(unbalanced[is_needless[:n]]) <= TOLL * largest(g) else None
+    return None
 
 
 def least_duals(at: ProgramConditions, tolerance: float) -> Vector:

@@ -69,12 +69,14 @@ def _without_noise(at: Conditions) -> Conditions:
     rows are no better without them.
     """
     size, n = np.abs(at.x), len(at.x)
-    for share in DUST:
+    # Multipliers that should be 0 go first, or they would take small true values with them.
+    for share, first in (DUST[0], 0), (DUST[1], at.values), (DUST[1], 0), (DUST[2], 0):
         is_finest = share == DUST[0]
         if not at.is_defined or (largest(at.row_errors) <= SPOILT and not is_finest):
             break
         is_tiny = (size > 0) & (size <= _dust(at, share))
         is_tiny &= (at.box[0] <= 0) & (at.box[1] >= 0)
+        is_tiny[:first] = False
         if not is_tiny.any():
             continue
         rows, columns, slopes = at.entries

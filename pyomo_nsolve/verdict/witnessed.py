@@ -18,7 +18,14 @@ from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.tasks.task import Candidate, Task
 from pyomo_nsolve.verdict.callbacks import CallbackChecker, has_true_terms
 from pyomo_nsolve.verdict.checker import Checker, Witness
-from pyomo_nsolve.verdict.duals import MODEST, are_idle, are_swollen, are_unbounded, least_duals
+from pyomo_nsolve.verdict.duals import (
+    MODEST,
+    are_idle,
+    are_swollen,
+    are_unbounded,
+    least_duals,
+    without_needless_forces,
+)
 from pyomo_nsolve.verdict.evidence import Runaway, Solved, Verdict, Violated, measured
 from pyomo_nsolve.verdict.finder import Finder, Found
 from pyomo_nsolve.verdict.runaway import ORDER, STRIDES, staying
@@ -110,8 +117,13 @@ def witnessed(task: Task, at: Candidate) -> Witnessed:
     verdict = (first := _from(task, at)).verdict
     if first.witness and are_idle(task, first.witness):
         return _better_of(first, _from(task, verdict.at._replace(y=0 * at.y)))
-    if not verdict.is_feasible or not 0 < len(at.y) <= MODEST - len(at.x):
+    if not verdict.is_feasible or not len(at.y):
         return first
+    if len(at.x) + len(at.y) > MODEST:
+        near = first.conditions
+        near = near if isinstance(near, ProgramConditions) else task.conditions(verdict.at)
+        y = without_needless_forces(near)
+        return first if y is None else _better_of(first, _from(task, verdict.at._replace(y=y)))
     if isinstance(verdict.evidence, Violated) or (
         first.witness and are_swollen(task, first.witness)
     ):
