@@ -58,10 +58,15 @@ def largest_block(pattern: Matrix) -> int:
     return int(np.bincount(blocks).max())
 
 
+def is_long(counts: Indices) -> Mask:
+    """The rows that an order should put last."""
+    return counts > 10 * counts.mean()
+
+
 def envelope(pattern: Matrix) -> int:
     """A quick bound on the fill of a symmetric pattern, but for a few long rows."""
     rows, counts = row_indices(pattern), row_counts(pattern)
-    is_short = counts <= 10 * counts.mean()
+    is_short = ~is_long(counts)
     kept = is_short[rows] & is_short[pattern.indices] | (rows == pattern.indices)
     short = from_sorted(rows[kept], pattern.indices[kept], np.ones(kept.sum()), pattern.shape)
     rank = np.argsort(reverse_cuthill_mckee(short, symmetric_mode=True))

@@ -26,8 +26,9 @@ from pyomo_nsolve.linalg.factors import (
 )
 from pyomo_nsolve.linalg.fallbacks import USABLE, Way, solver
 from pyomo_nsolve.linalg.firming import Firming
+from pyomo_nsolve.linalg.klu import PARTIAL, Klu
 from pyomo_nsolve.linalg.ordering import cheap_pivots, largest_block, narrow_band
-from pyomo_nsolve.linalg.supernodal import BlockTriangular, PartialPivoting, library, sparse_lu
+from pyomo_nsolve.linalg.supernodal import PartialPivoting, library, sparse_lu
 from pyomo_nsolve.linalg.symmetrised import NearDiagonal
 from pyomo_nsolve.linalg.symmetry import Symmetry
 from pyomo_nsolve.linalg.thinning import LONG, Feedback, Part
@@ -70,7 +71,8 @@ def _with_diagonal_pivots(pattern: Matrix, hints: Hints, once: bool = False) -> 
     columns = np.bincount(pattern.indices, minlength=len(chosen))
     products = ((row_counts(pattern) - 1) * (columns - 1))[chosen].sum()
     if chosen.mean() < 0.4 or products > 8 * pattern.nnz:
-        if len(chosen) <= 2 * SMALL:  # An analysis would cost more than it could save.
+        # An analysis would cost more than it could save.
+        if len(chosen) <= 2 * SMALL or len(chosen) ** 2 <= min(10 * pattern.nnz, (4 * SMALL) ** 2):
             return Dense(pattern)
         sparse = NearDiagonal(pattern, hints, once)  # Only its analysis can tell the fill.
         return Dense(pattern) if sparse.fill > FULL * len(chosen) ** 2 else sparse
@@ -105,7 +107,7 @@ class SparseSystem:
         pattern = self._pattern
         # Periods that depend on one another in one direction only cause no fill between them.
         if largest_block(pattern) <= min(2000, pattern.shape[0] / 10) and library() is not None:
-            return BlockTriangular(pattern)
+            return Klu(pattern, pattern.nnz, [PARTIAL])
         return _with_diagonal_pivots(pattern, self._symmetry.hints(self._first))
 
     @cached_property

@@ -22,7 +22,7 @@ from pyomo_nsolve.linalg.waiting import patiently
 
 T = TypeVar("T")
 
-LARGE = 300_000
+LARGE = 1_200_000
 """From so many entries in the factors on, the work is shared out and can be interrupted."""
 
 THRESHOLDS = 1e-2, 1e-5
@@ -50,10 +50,10 @@ def library() -> Any:
 def _threads(fill: int) -> int | None:
     """None leaves it to rslab. The variable that limits BLAS's threads limits these too."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
-    return 1 if fill < 4 * LARGE else int(allowed) if allowed.isdigit() else None
+    return 1 if fill < LARGE else int(allowed) if allowed.isdigit() else None
 
 
-def _run(work: Callable[[], T], fill: int, cancel: Callable[[], None] = lambda: None) -> T:
+def run(work: Callable[[], T], fill: int, cancel: Callable[[], None] = lambda: None) -> T:
     try:
         return work() if fill < LARGE and not _has_forked.is_set() else patiently(work, cancel)
     except RuntimeError:
@@ -76,7 +76,7 @@ class Analysis:
             solve_par_min_work=2**60,  # A pool of threads would not survive a fork.
             **settings,
         )
-        self._symbolic = _run(work, 10 * matrix.nnz)
+        self._symbolic = run(work, 10 * matrix.nnz)
         self.fill: int = self._symbolic.factor_nnz
 
     @property
@@ -88,7 +88,7 @@ class Analysis:
             raise SingularMatrix
         flag, threads = library().Interrupt(), _threads(self.fill)
         work = partial(self._symbolic.factor, data, interrupt=flag, threads=threads, **settings)
-        return _run(work, self.fill, flag.cancel)
+        return run(work, self.fill, flag.cancel)
 
 
 class Supernodal:
@@ -108,7 +108,7 @@ class Supernodal:
             delayed_pivots=exchanges,
             preconditioner=None if exchanges else 1e-20,
         )
-        self.fill = self._analysis.fill
+        self.fill, self.flops = self._analysis.fill, self._analysis.flops
 
     def factor(self, data: Vector, hints: Hints) -> Solve:
         data = data[self._by_column]
@@ -121,20 +121,6 @@ class Supernodal:
         if threshold != THRESHOLDS[-1] and factors.diagnostics()["numeric"]["forced"]:
             raise SingularMatrix
         return factors.solve
-
-
-class BlockTriangular:
-    """rslab's KLU, which factors only the diagonal blocks, each with partial pivoting."""
-
-    def __init__(self, pattern: Matrix) -> None:
-        places = csc_array(with_data(pattern, np.arange(pattern.nnz)))
-        self._by_column, self.fill = places.data, pattern.nnz
-        ones = with_data(places, np.ones(pattern.nnz))
-        work = partial(library().analyze, ones, path="klu", matching=False, parallel=False)
-        self._symbolic = _run(work, self.fill)
-
-    def factor(self, data: Vector, hints: Hints) -> Solve:
-        return _run(partial(self._symbolic.factor, data[self._by_column]), self.fill).solve
 
 
 class PartialPivoting:
@@ -153,7 +139,7 @@ class PartialPivoting:
         # On such a matrix SuperLU passes faulty arguments to BLAS, which complains aloud.
         if not is_finite(data) or structural_rank(matrix) < matrix.shape[0]:
             raise SingularMatrix
-        return _run(partial(splu, matrix, diag_pivot_thresh=0.1), 10 * matrix.nnz).solve
+        return run(partial(splu, matrix, diag_pivot_thresh=0.1), 10 * matrix.nnz).solve
 
 
 def sparse_lu(matrix: Matrix, exchanges: bool, once: bool = False) -> Factoriser[Solve]:

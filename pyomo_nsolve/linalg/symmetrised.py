@@ -1,27 +1,54 @@
 """A sparse factorisation with pivots on or near the diagonal: L D L' where it can be, or else LU.
 
 Once its rows are rescaled to make a matrix symmetric, half of the factors suffice. Where they are
-thin, QDLDL makes and applies them several times faster than any supernodal code.
+thin, QDLDL and KLU make and apply them faster than any supernodal code.
 """
 
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Assembly, Matrix, Vector, row_indices, stacked
+from pyomo_nsolve.linalg.arrays import (
+    Assembly,
+    Matrix,
+    Vector,
+    row_counts,
+    row_indices,
+    stacked,
+    with_data,
+)
 from pyomo_nsolve.linalg.factors import Factoriser, Hints, Solve
 from pyomo_nsolve.linalg.fallbacks import first_of
-from pyomo_nsolve.linalg.supernodal import library, sparse_lu
+from pyomo_nsolve.linalg.klu import Klu, safe_thresholds
+from pyomo_nsolve.linalg.ordering import envelope, is_long
+from pyomo_nsolve.linalg.supernodal import Supernodal, library, sparse_lu
 from pyomo_nsolve.linalg.symmetric import ByColumns, BySupernodes
 
-THIN = 7000
-"""Up to so many flops for each unknown, QDLDL is quicker."""
+THIN, THIN_LU = 7000, 5000
+"""Up to so many flops for each unknown, QDLDL and KLU are quicker."""
 
 LONGEST_WAIT = 2_000_000_000
-"""The most flops for QDLDL, which nothing can interrupt."""
+"""The most flops for these two, which nothing can interrupt."""
+
+NARROW = 48
+"""An envelope of this mean width shows that the factors are thin."""
 
 NEGLIGIBLE = 1e-40
 """Stands for the row factor 0 of an output, beside the least of the others."""
+
+
+def _narrow_fill(pattern: Matrix) -> int | None:
+    """A bound on the entries of L and U, if it spares an analysis. The pattern is symmetric."""
+    counts, size = row_counts(pattern), pattern.shape[0]
+    if (long := np.count_nonzero(is_long(counts))) > NARROW:
+        return None
+    below = envelope(pattern) + long * size
+    return 2 * below + size if below <= NARROW * size else None
+
+
+def _factored(ways: Iterable[Callable[[], Factoriser[Solve]]], data: Vector) -> Solve:
+    return first_of(partial(way().factor, data, Hints()) for way in ways)
 
 
 class Symmetrised:
@@ -31,11 +58,15 @@ class Symmetrised:
         self._rows, self._columns = rows, columns = row_indices(pattern), pattern.indices
         union = Assembly(stacked(rows, columns), stacked(columns, rows), pattern.shape)
         self._own, self._mirrored = np.split(union.place, 2)
-        supernodal, self._count = BySupernodes(union.pattern, once), union.pattern.nnz
-        self._ways: list[Factoriser[Solve]] = [supernodal]  # Which raises a pivot that cancels.
-        if supernodal.analysis.flops < min(THIN * pattern.shape[0], LONGEST_WAIT):
-            self._ways.insert(0, ByColumns(union.pattern))
-        self.fill = 2 * supernodal.fill
+        self._count, size = union.pattern.nnz, pattern.shape[0]
+        # Supernodes raise a pivot that cancels, so they stand behind QDLDL too.
+        self._ways: list[Callable[[], Factoriser[Solve]]] = [
+            supernodal := cache(partial(BySupernodes, union.pattern, once))
+        ]
+        bound = _narrow_fill(union.pattern)
+        if bound or supernodal().analysis.flops < min(THIN * size, LONGEST_WAIT):
+            self._ways.insert(0, cache(partial(ByColumns, union.pattern)))
+        self.fill = bound or 2 * supernodal().fill
 
     def factor(self, data: Vector, hints: Hints) -> Solve:
         """Rows and columns share d between them, so that the diagonal keeps its size."""
@@ -47,8 +78,23 @@ class Symmetrised:
         if not d.all():
             outputs = np.flatnonzero((d == 0)[self._rows] & (scaled != 0))
             symmetric[self._mirrored[outputs]] = scaled[outputs]
-        solve = first_of(partial(way.factor, symmetric, Hints()) for way in self._ways)
+        solve = _factored(self._ways, symmetric)
         return lambda b: solve(by_row * b) / root
+
+
+class General:
+    """For any other matrices."""
+
+    def __init__(self, pattern: Matrix, once: bool) -> None:
+        self._ways = [lu := cache(partial(sparse_lu, pattern, exchanges=False, once=once))]
+        ones, most = with_data(pattern, np.ones(pattern.nnz)), THIN_LU * pattern.shape[0]
+        bound = None if library() is None else _narrow_fill(ones + ones.T)
+        self.fill = bound or lu().fill
+        if bound or (isinstance(one := lu(), Supernodal) and one.flops < min(most, LONGEST_WAIT)):
+            self._ways.insert(0, cache(partial(Klu, pattern, self.fill, safe_thresholds(pattern))))
+
+    def factor(self, data: Vector, hints: Hints) -> Solve:
+        return _factored(self._ways, data)
 
 
 class NearDiagonal:
@@ -56,7 +102,7 @@ class NearDiagonal:
 
     def __init__(self, pattern: Matrix, hints: Hints, once: bool) -> None:
         self._symmetrised = cache(partial(Symmetrised, pattern, once))
-        self._general = cache(partial(sparse_lu, pattern, exchanges=False, once=once))
+        self._general = cache(partial(General, pattern, once))
         self.fill = self._form(hints).fill
 
     def _form(self, hints: Hints) -> Factoriser[Solve]:
