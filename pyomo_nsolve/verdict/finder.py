@@ -24,6 +24,9 @@ LINEAR = 1e-5
 CARRIES, GAINS = 5, 0.1
 """The most steps with one Jacobian, and the share to which each must fall."""
 
+UNSHIFTS = 3
+"""The further solves that undo the shift's damping, in each of those steps after the first."""
+
 FAR = 1e-3
 """A point with a larger relative error is not near a witness, if its residual is large too."""
 
@@ -35,6 +38,12 @@ class Found(NamedTuple):
     conditions: Conditions
     """At the witness or just short of it. Without one, at the best point reached."""
     witness: Witness | None
+
+
+def _may_hold(at: Conditions, is_first: bool, is_program: bool) -> bool:
+    """An equilibrium's first check costs less than its errors. A program needs those anyway."""
+    most = THETA * (1e3 if is_first else 10)
+    return (is_first and not is_program) or largest(at.row_errors) <= most
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +99,7 @@ class Finder:
         checker, made = self.checker, iter(list[Witness]())
         if isinstance(checker, CallbackChecker):
             made = iter([checker(at)] if correction is None and at.is_defined else [])
-        elif correction is None and (is_first or largest(at.row_errors) <= 10 * THETA):
+        elif correction is None and _may_hold(at, is_first, checker.bounds is not None):
             zeros = np.zeros(checker.system.function.graph.size)
             made = (checker(self.candidate(at.x), wish) for wish in (Wish(zeros, zeros), None))
         elif correction is not None and largest(at.row_errors) <= LINEAR:
@@ -106,7 +115,10 @@ class Finder:
         held, error = at.active_set[0] - z, np.inf
         f = self._unmet(checker, at, z, witness) + (at.times(held) if held.any() else 0.0)
         for _ in range(CARRIES):
-            if not (left := largest(step := held - solve(f))) < GAINS * error:
+            step = -solve(f)
+            for _ in range(UNSHIFTS if error < np.inf else 0):
+                step -= solve(f + at.times(step))
+            if not (left := largest(step := held + step)) < GAINS * error:
                 return
             held, error = 0 * held, left
             z = (z + step) * (np.abs(z + step) > CANCELS * np.abs(step) + FAINT * at.size)
