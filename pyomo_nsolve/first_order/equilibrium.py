@@ -16,7 +16,7 @@ from pyomo_nsolve.linalg.arrays import (
     rescaled,
     row_indices,
 )
-from pyomo_nsolve.linalg.factors import Iterated, whatever_the_accuracy
+from pyomo_nsolve.linalg.factors import Iterated, Units, whatever_the_accuracy
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 from pyomo_nsolve.subproblems.least_squares import DampedLeastSquares
 
@@ -102,7 +102,8 @@ class EquilibriumConditions(Conditions):
         by_row, size, k = 1 / power_of_two(self.row_size), power_of_two(self.size), len(self.lower)
         if (square := self._square_jacobian) is not None:
             matrix = rescaled(square, by_row[:k], size)
-            solve = self.rows.linear_system.factor(matrix, shift, self.free)
+            system, units = self.rows.linear_system, Units(by_row[:k], size)
+            solve = system.factor(matrix, shift, self.free, is_like_last=True, units=units)
             return lambda b, accuracy=0.0: size * solve((by_row * b)[:k], accuracy)
         by_row = by_row * self.binding
         matrix, solver = rescaled(self.jacobian, by_row, size), self.rows.least_squares

@@ -6,6 +6,7 @@ of an equilibrium model go this way, many times faster than through a general sp
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +25,17 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.linalg.factors import Factoriser, Hints, SingularMatrix, Solve
 
 
-class Elimination:
-    def __init__(
-        self, pattern: Matrix, chosen: Mask, for_rest: Callable[[Matrix], Factoriser[Solve]]
-    ) -> None:
-        self._chosen, self._kept = chosen.nonzero()[0], (~chosen).nonzero()[0]
+class Reduced(NamedTuple):
+    data: Vector
+    """Of the Schur complement."""
+    right_side: Solve
+    solution: Callable[[Vector, Vector], Vector]
+    """Of the whole, from its right side and the complement's solution."""
+
+
+class Complement:
+    def __init__(self, pattern: Matrix, chosen: Mask) -> None:
+        self._chosen, self.kept = chosen.nonzero()[0], (~chosen).nonzero()[0]
         k, self._l, self._u, d = quarters(pattern, chosen)
         self._in_k, self._in_d, self._repeats = k.data, d.data, row_counts(self._u)[self._l.indices]
         right = ranges(self._u.indptr[self._l.indices], self._repeats)
@@ -38,10 +45,9 @@ class Elimination:
             stacked(k.indices, self._u.indices[right]),
             k.shape,
         )
-        self.rest = for_rest(self._assembly.pattern)
-        self.fill = self.rest.fill + pattern.nnz - len(self._in_k)
+        self.pattern, self.fill = self._assembly.pattern, pattern.nnz - len(self._in_k)
 
-    def factor(self, data: Vector, hints: Hints) -> Solve:
+    def __call__(self, data: Vector) -> Reduced:
         pivots = data[self._in_d]
         if not pivots.all():
             raise SingularMatrix
@@ -49,13 +55,25 @@ class Elimination:
         u = with_data(self._u, data[self._u.data])
         products = minus_l.data.repeat(self._repeats)
         products *= data[self._right]
-        complement = self._assembly(stacked(data[self._in_k], products))
-        solve_rest = self.rest.factor(complement.data, hints.among(self._kept))
 
-        def solve(b: Vector) -> Vector:
-            x, own = np.empty(len(b)), b[self._chosen]
-            x[self._kept] = rest = solve_rest(b[self._kept] + minus_l @ own)
-            x[self._chosen] = (own - u @ rest) / pivots
+        def solution(b: Vector, rest: Vector) -> Vector:
+            x = np.empty(len(b))
+            x[self.kept], x[self._chosen] = rest, (b[self._chosen] - u @ rest) / pivots
             return x
 
-        return solve
+        complement = self._assembly(stacked(data[self._in_k], products)).data
+        return Reduced(complement, lambda b: b[self.kept] + minus_l @ b[self._chosen], solution)
+
+
+class Elimination:
+    def __init__(
+        self, pattern: Matrix, chosen: Mask, for_rest: Callable[[Matrix], Factoriser[Solve]]
+    ) -> None:
+        self._complement = Complement(pattern, chosen)
+        self._rest = for_rest(self._complement.pattern)
+        self.fill = self._rest.fill + self._complement.fill
+
+    def factor(self, data: Vector, hints: Hints) -> Solve:
+        rest, right_side, solution = self._complement(data)
+        solve = self._rest.factor(rest, hints.among(self._complement.kept))
+        return lambda b: solution(b, solve(right_side(b)))

@@ -25,6 +25,13 @@ class SingularMatrix(Exception):
     pass
 
 
+class Units(NamedTuple):
+    """The factors by which a matrix's rows and columns have been multiplied."""
+
+    rows: Vector | float = 1.0
+    columns: Vector | float = 1.0
+
+
 class Hints(NamedTuple):
     """What a factorisation may use to save work."""
 

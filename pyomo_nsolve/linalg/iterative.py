@@ -100,26 +100,26 @@ class Subspace:
     """
 
     def __init__(self, times: Solve, diagonal: Vector, limit: int) -> None:
-        self._times, self._diagonal, self._count = times, diagonal, 0
+        self._times, self._diagonal, self.count = times, diagonal, 0
         self._pairs = np.empty((limit, 2, len(diagonal)))  # Each move, and its image.
 
     def solve(self, b: Vector, weight: Vector, goal: float) -> tuple[Vector, Vector]:
         """The solution and its residual, once that has this weighted norm or can fall no more."""
         x, image = self._spanned(b)
         left = b - image
-        while norm(weight * left) > goal and self._count < len(self._pairs):
+        while norm(weight * left) > goal and self.count < len(self._pairs):
             check_in()
             pair = np.array([move := left / self._diagonal, self._times(move)])
             for _ in range(2):  # Once is not enough where the image is nearly spanned.
                 pair -= self._spanned(pair[1])
             if not 0 < (length := norm(pair[1])) < np.inf:
                 break
-            move, image = self._pairs[self._count] = pair / length
-            share, self._count = inner(image, left), self._count + 1
+            move, image = self._pairs[self.count] = pair / length
+            share, self.count = inner(image, left), self.count + 1
             x, left = x + share * move, left - share * image
         return x, left
 
     def _spanned(self, image: Vector) -> Vector:
         """The nearest image and its move. `einsum` wakes none of BLAS's threads."""
-        pairs = self._pairs[: self._count]
+        pairs = self._pairs[: self.count]
         return np.einsum("k,kpi->pi", np.einsum("ki,i->k", pairs[:, 1], image), pairs)

@@ -63,10 +63,15 @@ def is_long(counts: Indices) -> Mask:
     return counts > 10 * counts.mean()
 
 
-def envelope(pattern: Matrix) -> int:
+def width(pattern: Matrix, long: Mask) -> float:
+    """The mean width of an envelope that holds the factors, if the `long` rows are put last."""
+    return envelope(pattern, long) / len(long) + np.count_nonzero(long)
+
+
+def envelope(pattern: Matrix, long: Mask | None = None) -> int:
     """A quick bound on the fill of a symmetric pattern, but for a few long rows."""
     rows, counts = row_indices(pattern), row_counts(pattern)
-    is_short = ~is_long(counts)
+    is_short = ~(is_long(counts) if long is None else long)
     kept = is_short[rows] & is_short[pattern.indices] | (rows == pattern.indices)
     short = from_sorted(rows[kept], pattern.indices[kept], np.ones(kept.sum()), pattern.shape)
     rank = np.argsort(reverse_cuthill_mckee(short, symmetric_mode=True))

@@ -16,7 +16,7 @@ from pyomo_nsolve.linalg.arrays import (
     with_data,
 )
 from pyomo_nsolve.linalg.bordered import totals
-from pyomo_nsolve.linalg.factors import Hints, Iterated, whatever_the_accuracy
+from pyomo_nsolve.linalg.factors import Hints, Iterated, Units, whatever_the_accuracy
 from pyomo_nsolve.linalg.sparse_system import SparseSystem, dense_or_banded
 
 
@@ -45,7 +45,7 @@ class ShiftedSystem:
             self._pattern, self._rows = self._assembly.pattern, self._assembly.rows
         self._diagonal = np.flatnonzero(self._rows == self._pattern.indices)
         self._direct = dense_or_banded(self._pattern)
-        self._border = totals(matrix) if self._direct is None else None
+        self._border = totals(matrix, self._pattern) if self._direct is None else None
         self._sparse = self._last = None
 
     def factor(
@@ -54,10 +54,11 @@ class ShiftedSystem:
         shift: Vector | float,
         free: Mask | None = None,
         is_like_last: bool = False,
+        units: Units = Units(),  # noqa: B008
     ) -> Iterated:
         """A solver that ignores b, and returns 0, outside `free`. May raise `SingularMatrix`.
 
-        If the matrix `is_like_last`, factors that were costly are tried again.
+        If the matrix `is_like_last`, but for its `units`, factors that were costly are tried again.
         """
         if not has_pattern(matrix, self._given):
             self._analyse(matrix)
@@ -81,7 +82,7 @@ class ShiftedSystem:
                 )
                 recycles = self.recycles or (is_like_last and sparse.has_full_factors)
                 weight = 1 / np.sqrt(1 + np.abs(shift))  # A large shift makes a row easy to mend.
-                self._last = data, sparse.factor(data, free, weight, recycles)
+                self._last = data, sparse.factor(data, free, weight, recycles, units)
         solve = self._last[1]
         if free is None:
             return solve

@@ -23,6 +23,7 @@ from pyomo_nsolve.linalg.factors import (
     Iterated,
     SingularMatrix,
     Solve,
+    Units,
 )
 from pyomo_nsolve.linalg.fallbacks import USABLE, Way, solver
 from pyomo_nsolve.linalg.firming import Firming
@@ -51,7 +52,7 @@ FACTORING = 45
 FAINT = 2.0
 """The feedback that a long row may lose in all."""
 
-RECYCLED, LONG_COLUMNS = 8, 100
+RECYCLED, LONG_COLUMNS = 8, 20
 """New factors with so many entries for each unknown cost at least so many steps of refinement."""
 
 ROUGH = 0.1 * USABLE
@@ -84,6 +85,11 @@ def _with_diagonal_pivots(pattern: Matrix, hints: Hints, once: bool = False) -> 
     )
 
 
+def _in_units(way: Way, old: Units, new: Units) -> Way:
+    solve, rows, columns = way.factor(), old.rows / new.rows, old.columns / new.columns
+    return way._replace(factor=lambda: lambda b: columns * solve(rows * b))
+
+
 class SparseSystem:
     """For one pattern, which stores its whole diagonal. `data` are the first matrix's entries.
 
@@ -99,7 +105,7 @@ class SparseSystem:
         self._thinned = Part(pattern, partial(_with_diagonal_pivots, once=True))
         self._stable = Part(pattern, lambda part, _: sparse_lu(part, exchanges=True, once=True))
         self._bordered: Bordered | None = None
-        self._last: tuple[Mask | None, Way] | None = None
+        self._last: tuple[Mask | None, Way, Units] | None = None
         self._failures = Counter[str | None](), Counter[str | None]()
 
     @cached_property
@@ -115,12 +121,16 @@ class SparseSystem:
         return Feedback(self._pattern)
 
     def _by_blocks(self, border: Mask, firm: Vector, hints: Hints) -> Iterated:
-        analyse = partial(_with_diagonal_pivots, once=True)
-        self._bordered = self._bordered or Bordered(self._pattern, border, firm, analyse)
+        self._bordered = self._bordered or Bordered(self._pattern, border, firm)
         if self._bordered.fill > COSTLY * self._pattern.nnz:  # Other rows join the blocks too.
             self._border = self._bordered = None
             raise SingularMatrix
-        return self._bordered.factor(firm, hints)
+        return self._bordered.factor(firm, hints, self._weigh_the_whole)
+
+    def _weigh_the_whole(self) -> None:
+        """Later matrices would need still more products, as ever more routes come to tie."""
+        if self._whole.fill <= HUGE:
+            self._border = self._bordered = None
 
     def _thinned_ways(self, firm: Vector, hints: Hints) -> Iterator[Way]:
         if (needed := (strength := self._feedback(firm)) > FAINT).mean() >= 0.85:
@@ -165,21 +175,21 @@ class SparseSystem:
     def forget(self) -> None:
         self._last = None
 
-    def _remembered(self, way: Way, free: Mask | None) -> Way:
+    def _remembered(self, way: Way, free: Mask | None, units: Units) -> Way:
         def factor() -> Solve:
             self.forget()
             solve, steps = way.factor(), way.steps if way.accuracy == ROUGH else RECYCLED
-            self._last = free, Way(lambda: solve, None, max(way.accuracy, 1e-7), steps)
+            self._last = free, Way(lambda: solve, None, max(way.accuracy, 1e-7), steps), units
             return solve
 
         return way if way.is_iterated else way._replace(factor=factor)
 
     def factor(
-        self, data: Vector, free: Mask | None, weight: Vector | float, recycles: bool
+        self, data: Vector, free: Mask | None, weight: Vector | float, recycles: bool, units: Units
     ) -> Iterated:
         """`weight` is that of each row's residual."""
         fresh = self._ways(data, self._symmetry.hints(data, free, weight))
-        ways: Iterator[Way] = (self._remembered(way, free) for way in fresh)
+        ways: Iterator[Way] = (self._remembered(way, free, units) for way in fresh)
         if recycles and self._last is not None and np.array_equal(self._last[0], free):  # type: ignore[arg-type]
-            ways = chain([self._last[1]], ways)
+            ways = chain([_in_units(*self._last[1:], units)], ways)
         return solver(with_data(self._pattern, data), ways, weight, self._failures[free is None])

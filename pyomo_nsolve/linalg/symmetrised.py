@@ -4,7 +4,7 @@ Once its rows are rescaled to make a matrix symmetric, half of the factors suffi
 thin, QDLDL and KLU make and apply them faster than any supernodal code.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -21,7 +21,7 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.linalg.factors import Factoriser, Hints, Solve
 from pyomo_nsolve.linalg.fallbacks import first_of
 from pyomo_nsolve.linalg.klu import Klu, safe_thresholds
-from pyomo_nsolve.linalg.ordering import envelope, is_long
+from pyomo_nsolve.linalg.ordering import is_long, width
 from pyomo_nsolve.linalg.supernodal import Supernodal, library, sparse_lu
 from pyomo_nsolve.linalg.symmetric import ByColumns, BySupernodes
 
@@ -34,17 +34,19 @@ LONGEST_WAIT = 2_000_000_000
 NARROW = 48
 """An envelope of this mean width shows that the factors are thin."""
 
+CANCELLED = 1e-15
+"""A pivot that has cancelled to 0 comes back if the diagonal is raised by this share."""
+
 NEGLIGIBLE = 1e-40
 """Stands for the row factor 0 of an output, beside the least of the others."""
 
 
 def _narrow_fill(pattern: Matrix) -> int | None:
     """A bound on the entries of L and U, if it spares an analysis. The pattern is symmetric."""
-    counts, size = row_counts(pattern), pattern.shape[0]
-    if (long := np.count_nonzero(is_long(counts))) > NARROW:
+    long = is_long(row_counts(pattern))
+    if np.count_nonzero(long) > NARROW or (below := width(pattern, long)) > NARROW:
         return None
-    below = envelope(pattern) + long * size
-    return 2 * below + size if below <= NARROW * size else None
+    return int((2 * below + 1) * len(long))
 
 
 def _factored(ways: Iterable[Callable[[], Factoriser[Solve]]], data: Vector) -> Solve:
@@ -68,6 +70,13 @@ class Symmetrised:
             self._ways.insert(0, cache(partial(ByColumns, union.pattern)))
         self.fill = bound or 2 * supernodal().fill
 
+    def _attempts(self, symmetric: Vector) -> Iterator[Callable[[], Solve]]:
+        for way in self._ways:
+            yield partial(way().factor, symmetric, Hints())
+            raised = symmetric.copy()
+            raised[self._own[self._rows == self._columns]] *= 1 + CANCELLED
+            yield partial(way().factor, raised, Hints())
+
     def factor(self, data: Vector, hints: Hints) -> Solve:
         """Rows and columns share d between them, so that the diagonal keeps its size."""
         d = hints.row_factors()
@@ -78,7 +87,7 @@ class Symmetrised:
         if not d.all():
             outputs = np.flatnonzero((d == 0)[self._rows] & (scaled != 0))
             symmetric[self._mirrored[outputs]] = scaled[outputs]
-        solve = _factored(self._ways, symmetric)
+        solve = first_of(self._attempts(symmetric))
         return lambda b: solve(by_row * b) / root
 
 

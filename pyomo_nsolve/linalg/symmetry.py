@@ -89,7 +89,7 @@ class Symmetry:
     def __init__(self, pattern: Matrix) -> None:
         self._pattern, self._misses = pattern, 0
         self._tree: _Tree | None = None
-        self._last: Vector | None = None
+        self._last: tuple[Vector, Vector] | None = None
 
     def hints(self, data: Vector, free: Mask | None = None, weight: Vector | float = 1.0) -> Hints:
         return Hints(free, cache(partial(self.row_factors, data)), weight)
@@ -97,6 +97,13 @@ class Symmetry:
     @cached_property
     def _mirror(self) -> Indices:
         return mirror_images(self._pattern)
+
+    @cached_property
+    def _is_link(self) -> Mask:
+        return row_indices(self._pattern) != self._pattern.indices
+
+    def _differs_only_on_diagonal(self, data: Vector, other: Vector) -> bool:
+        return not ((data != other) & self._is_link).any()
 
     def _fits(self, d: Vector, data: Vector) -> bool:
         sizes, matrix = np.abs(d), with_data(self._pattern, data)
@@ -111,18 +118,21 @@ class Symmetry:
         return bool((np.abs(gap) <= MISMATCH * np.abs(scaled)).all())
 
     def row_factors(self, data: Vector) -> Vector | None:
-        """The last factors are tried first, and then the last tree."""
+        """The last tree is tried first, and then the last factors."""
+        given = data
         if self._misses >= MISSES:
             return None
+        if self._last is not None and self._differs_only_on_diagonal(data, self._last[0]):
+            return self._last[1]
         with np.errstate(all="ignore"):
-            if self._last is not None and self._fits(self._last, data):
-                return self._last
             if self._tree is None or not self._fits(d := self._tree.row_factors(data), data):
+                if self._last is not None and self._fits(self._last[1], data):
+                    return self._last[1]
                 rows, columns = row_indices(self._pattern), self._pattern.indices
                 data = _without_faint_columns(rows, columns, data)
                 self._tree = _Tree(rows, columns, self._mirror, data)
                 if not self._fits(d := self._tree.row_factors(data), data):
                     self._tree, self._last, self._misses = None, None, self._misses + 1
                     return None
-        self._misses, self._last = 0, d
+        self._misses, self._last = 0, (given, d)
         return d

@@ -26,6 +26,7 @@ from pyomo_nsolve.linalg.arrays import (
     plus_diagonal,
     with_data,
 )
+from pyomo_nsolve.linalg.factors import Units
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 from pyomo_nsolve.problems.meter import Meter
 
@@ -110,6 +111,8 @@ class Equations:
 @dataclass(eq=False)
 class MCP(Equations):
     linear_system: ShiftedSystem = field(default_factory=ShiftedSystem)
+    units: Units = Units()
+    """Beside those of the other problems that share the linear system."""
     definitions: Definitions | None = None
     linear_rows: Mask | None = None
     multipliers: Indices | None = None

@@ -38,5 +38,6 @@ class ActiveSet:
         start, free = self._guess(point)
         # A power of two, so that like steps on a linear problem share one factorisation.
         shift = regularisation * power_above(self.slope)
-        solve = self._problem.linear_system.factor(self._jacobian, shift, free, is_like_last)
+        system, units = self._problem.linear_system, self._problem.units
+        solve = system.factor(self._jacobian, shift, free, is_like_last, units)
         return start - solve(point.f + self._jacobian @ (start - point.x), accuracy)

@@ -58,7 +58,7 @@ class Barrier:
         # It falls with the products, or it would hold back the last steps.
         proximal = min(max(inner(s, w) / len(s), 1e-12) if len(s) else np.inf, REGULARISATION)
         shift = accumulate(self.variable, self._ratio, self._problem.size) + proximal
-        self.solve = self._problem.linear_system.factor(jacobian, shift)
+        self.solve = self._problem.linear_system.factor(jacobian, shift, units=self._problem.units)
 
     def direction(
         self, f: Vector | float, products: Vector | float, w: Vector | float, accuracy: float = 0.0

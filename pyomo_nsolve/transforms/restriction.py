@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Indices, Matrix, Vector, from_sorted, row_indices, with_data
+from pyomo_nsolve.linalg.factors import Units
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 from pyomo_nsolve.problems.mcp import MCP, Point
 
@@ -26,6 +27,7 @@ class Restricted:
             x_unit=np.broadcast_to(whole.x_unit, whole.size)[kept],
             f_unit=np.broadcast_to(whole.f_unit, whole.size)[kept],
             linear_system=ShiftedSystem(),
+            units=Units(),
             definitions=defined and defined._replace(inverse_slope=defined.inverse_slope[kept]),
             is_linear=whole.is_linear
             or (whole.linear_rows is not None and bool(whole.linear_rows[kept].all())),

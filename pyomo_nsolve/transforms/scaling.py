@@ -20,6 +20,7 @@ from pyomo_nsolve.linalg.arrays import (
     with_data,
 )
 from pyomo_nsolve.linalg.equilibration import natural_units
+from pyomo_nsolve.linalg.factors import Units
 from pyomo_nsolve.problems.mcp import MCP, Equations, Point
 
 
@@ -69,9 +70,11 @@ class Scaled:
             x_unit=np.maximum(original.x_unit * self.columns, 1.0),
             f_unit=np.maximum(original.f_unit / self.rows, 1.0),
         )
-        if isinstance(self.problem, MCP) and (defined := self.problem.definitions) is not None:
-            slopes = defined.inverse_slope / rows / columns
-            self.problem.definitions = defined._replace(inverse_slope=slopes)
+        if isinstance(mcp := self.problem, MCP):
+            mcp.units = Units(mcp.units.rows * rows, mcp.units.columns * columns)
+            if (defined := mcp.definitions) is not None:
+                slopes = defined.inverse_slope / rows / columns
+                mcp.definitions = defined._replace(inverse_slope=slopes)
         self.start = Point(point.x / self.columns, point.f * self.rows)
         self.problem.last_jacobian = self.start.x, self._scale(jacobian)
 

@@ -47,7 +47,7 @@ def test_totals_are_found_without_factors_of_the_whole(is_symmetric, monkeypatch
     monkeypatch.delattr(SparseSystem, "_whole")
     monkeypatch.delattr(SparseSystem, "_feedback")
     shift, b, expected = system_of(matrix := roads(is_symmetric))
-    assert np.count_nonzero(bordered.totals(matrix)) == LINKS
+    assert np.count_nonzero(bordered.totals(matrix, plus_diagonal(matrix, 0.0))) == LINKS
     assert ShiftedSystem().factor(matrix, shift)(b) == pytest.approx(expected, abs=1e-3)
 
 
@@ -55,6 +55,14 @@ def test_a_border_that_needs_too_many_products_gives_way(monkeypatch):
     monkeypatch.setattr(bordered, "PRODUCTS", 1)
     shift, b, expected = system_of(matrix := roads())
     assert ShiftedSystem().factor(matrix, shift)(b) == pytest.approx(expected, abs=1e-3)
+
+
+def test_totals_of_single_hours_are_no_border():
+    hours, plants = 2000, 25
+    total = sparse.kron(sparse.identity(hours), np.ones((1, plants)))
+    ramping = sparse.diags([-1.0, 3.0, -1.0], [-plants, 0, plants], (hours * plants,) * 2)
+    matrix = sparse.csr_array(sparse.bmat([[ramping, -total.T], [total, sparse.identity(hours)]]))
+    assert bordered.totals(matrix, matrix) is None
 
 
 def test_later_right_sides_use_the_directions_of_earlier_ones():

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array, diags, kronsum
 
+from pyomo_nsolve.linalg.arrays import rescaled
+from pyomo_nsolve.linalg.factors import Units
 from pyomo_nsolve.linalg.firming import Firming
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 
@@ -23,3 +25,13 @@ def test_factors_are_made_only_when_the_old_ones_do_not_serve(
     x = system.factor(matrix, shift, free := np.arange(1600) != held)(b)
     assert (matrix @ x + shift * x)[free] == pytest.approx(b[free], abs=1e-6)
     assert bool(calls) == is_factored
+
+
+def test_old_factors_serve_in_other_units(monkeypatch):
+    line, rng = diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(40, 40)), np.random.default_rng(0)
+    matrix, system, b = csr_array(kronsum(line, line)), ShiftedSystem(), rng.normal(size=1600)
+    system.factor(matrix, 0.0)(b)
+    monkeypatch.delattr(Firming, "__call__")
+    other = rescaled(matrix, *(units := Units(*10 ** rng.uniform(-2, 2, (2, 1600)))))
+    x = system.factor(other, 0.0, is_like_last=True, units=units)(b)
+    assert other @ x == pytest.approx(b, abs=1e-5)

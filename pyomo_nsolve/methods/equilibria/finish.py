@@ -25,7 +25,8 @@ def _onto_bounds(problem: MCP, point: Point, run: Run) -> Point:
         if error <= EXACT and is_exact:
             break
         try:
-            point = problem.at(problem.project(guess.step(point, 1e-9, accuracy=1e-4)))
+            target = guess.step(point, 1e-9, accuracy=1e-4, is_like_last=True)
+            point = problem.at(problem.project(target))
         except SingularMatrix:
             break
         residual, left = problem.residual(point), largest(guess.relative(point))
