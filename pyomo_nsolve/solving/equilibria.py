@@ -10,7 +10,7 @@ from pyomo_nsolve.linalg.arrays import Vector, largest, plus_diagonal
 from pyomo_nsolve.linalg.kkt import is_convex
 from pyomo_nsolve.methods.driver import Method, drive
 from pyomo_nsolve.methods.equilibria.blocks import by_blocks
-from pyomo_nsolve.methods.equilibria.crash import CRASH
+from pyomo_nsolve.methods.equilibria.crash import CRASH, PATIENT_CRASH
 from pyomo_nsolve.methods.equilibria.damped_interior import DAMPED_INTERIOR, LIGHTLY_DAMPED
 from pyomo_nsolve.methods.equilibria.finish import finish
 from pyomo_nsolve.methods.equilibria.homotopy import HOMOTOPY
@@ -50,7 +50,6 @@ SUNK = 1e-4
 """Values below this share of their start may be prices that have fallen together."""
 
 BRIEF_PATH_SEARCH = replace(PATH_SEARCH, steps=partial(path_search, pivots=1500), patience=8)
-PATIENT_CRASH = replace(CRASH, patience=8)
 BRIEFLY_DAMPED = replace(DAMPED_INTERIOR, patience=20)
 SHORT_HOMOTOPY = replace(HOMOTOPY, iterations=100)
 ANY_POINT = replace(BARRIER, patience=30, iterations=300)

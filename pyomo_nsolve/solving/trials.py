@@ -6,7 +6,9 @@ from functools import partial
 
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
+from pyomo_nsolve.methods.equilibria.crash import PATIENT_CRASH
 from pyomo_nsolve.methods.equilibria.finish import finish
+from pyomo_nsolve.methods.equilibria.interior import INTERIOR
 from pyomo_nsolve.methods.programs.barrier import BARRIER, barrier
 from pyomo_nsolve.problems.mcp import MCP, Point
 from pyomo_nsolve.problems.meter import Stop
@@ -57,7 +59,10 @@ def on_stage(
 
     def onward(refused: Verdict) -> Iterable[Trial]:
         if not isinstance(better := refused.evidence, Better):
-            return (on_stage(method, other, task) for other in stages(refused.at.x))
+            # An interior method would begin far from a point that lacks only a few small rows.
+            is_near = method is INTERIOR and refused.is_feasible
+            methods = (PATIENT_CRASH, method) if is_near else (method,)
+            return (on_stage(m, other, task) for other in stages(refused.at.x) for m in methods)
         return (
             escape(better)
             if escape

@@ -6,6 +6,7 @@ problems (1997).
 """
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,3 +52,4 @@ def crash(problem: MCP, point: Point) -> Steps:
 
 
 CRASH = Method("crash", crash, patience=4, iterations=30)
+PATIENT_CRASH = replace(CRASH, patience=8)
