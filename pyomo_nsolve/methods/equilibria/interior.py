@@ -14,6 +14,8 @@ The careful form has neither of the first two, and one length for both steps. Th
 method, for a monotone linear problem on which the bold one has failed.
 """
 
+import math
+from collections import deque
 from functools import partial
 
 import numpy as np
@@ -37,6 +39,9 @@ ROUGH = 1e-2
 
 LATE = 1e-10
 """Once mu has been below this, a fresh start would lose everything, and only lead back there."""
+
+JAMMED = 1e-2
+"""It gives up once five steps running are shorter than this, as a geometric mean."""
 
 LAG = 1e-6
 """On a linear problem mu may fall only so far ahead of the infeasibility."""
@@ -106,9 +111,9 @@ def interior(problem: MCP, point: Point, warm: bool = False, careful: bool = Fal
     if not point.is_defined:
         return Stop.UNDEFINED
     s, widths = barrier.slacks(point.x), [] if warm or not len(w) else list(WIDTHS)
-    jammed, merit, least, pace = 0, np.inf, np.full(2, np.inf), None
+    lengths, merit, least, pace = deque[float](maxlen=5), np.inf, np.full(2, np.inf), None
     weights = np.ones(len(w)) if careful else weights
-    while jammed < 5:
+    while len(lengths) < 5 or math.prod(lengths) >= JAMMED**5:
         jacobian, mu = problem.jacobian(point.x), inner(s, w) / max(len(s), 1) + 1e-300
         infeasibility = largest(barrier.imbalance(point.f, w)) if problem.is_linear else 0.0
         pace = pace or mu / (infeasibility or np.inf)
@@ -128,7 +133,8 @@ def interior(problem: MCP, point: Point, warm: bool = False, careful: bool = Fal
             w = np.maximum(w, np.minimum(barrier.inward(point.f), 3 * w))
         measures = np.array([mu, infeasibility])
         gains = (measures > 1e-12) & (measures < 0.8 * least)
-        least, jammed = np.where(gains, measures, least), jammed + 1 if length < 1e-2 else 0
+        least = np.where(gains, measures, least)
+        lengths.append(length)
         note = f"step {length:.2g}, mu {mu:.1e}"
         widths = widths if mu > LATE else []
         is_blocked = length == primal < 0.15 and len(widths) > 0
