@@ -5,11 +5,14 @@ partial derivatives along the path. The paths are listed once, level by level; t
 shared node are merged there. An evaluation is then a gather and a product for each level.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.expressions.graph import SUM, Graph, OperatorGroup
+from pyomo_nsolve.expressions.graph import Graph, OperatorGroup
+from pyomo_nsolve.expressions.shortcuts import Shortcuts
 from pyomo_nsolve.linalg.arrays import (
     Assembly,
     Indices,
@@ -37,6 +40,37 @@ class _Level:
     into: slice
 
 
+class _Live(NamedTuple):
+    """The edges that can carry a derivative, with each node's first one and their number."""
+
+    places: Indices
+    first: Indices
+    counts: Indices
+
+
+Paths = tuple[Indices, Indices, Indices]
+"""Their numbers, rows and ends. The first paths, of no edges, are the outputs."""
+
+
+def _joined(parts: list[Paths]) -> Paths:
+    return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts)))  # type: ignore[return-value]
+
+
+def _sort_into(
+    waiting: dict[int, list[Paths]], level: Indices, numbers: Indices, rows: Indices, ends: Indices
+) -> None:
+    """By the level of the node at the end, which is -1 for a leaf."""
+    levels = level[ends]
+    if np.count_nonzero(levels != levels[:1]):
+        order = levels.argsort(kind="stable")
+        levels, numbers, rows, ends = levels[order], numbers[order], rows[order], ends[order]
+    start = 0
+    while start < len(levels):
+        part = slice(start, levels.searchsorted(depth := levels[start], "right"))
+        waiting[int(depth)].append((numbers[part], rows[part], ends[part]))
+        start = part.stop
+
+
 class JacobianPlan:
     def __init__(self, graph: Graph, outputs: Indices, variables: Indices, live: Mask) -> None:
         self._graph = graph
@@ -48,66 +82,57 @@ class JacobianPlan:
             for k, edges in enumerate(group.edges)
             if live[edges].any()
         ]
-        level = np.full(graph.size, -1)
-        for depth, layer in enumerate(graph.layers):
-            level[layer] = depth
-        live_edges = live.nonzero()[0]
-        live_first = np.append(0, live.cumsum())[graph.first]
-        live_counts = live_first[1:] - live_first[:-1]
-
-        # Paths are (number, row, node at the end). The first, of no edges, are the outputs.
+        first = np.append(0, live.cumsum())[graph.first]
+        edges = _Live(live.nonzero()[0], first, first[1:] - first[:-1])
+        self._shortcuts, self._paths = Shortcuts(graph, outputs, live), len(outputs)
         self._levels: list[_Level] = []
-        self._paths = len(outputs)
-        waiting = np.stack([np.arange(len(outputs)), np.arange(len(outputs)), outputs])
-        finished = []
-        for depth, layer in enumerate(graph.layers):
-            check_in()
-            ends = level[waiting[2]]
-            if ends.max(initial=-1) < 0:
-                break
-            finished.append(waiting.compress(ends < 0, axis=1))
-            arriving, rows, nodes = waiting.compress(ends == depth, axis=1)
-            merged = None
-            if graph.uses[layer].max() > 1:
-                keys, merged = distinct(rows * graph.size + nodes)
-                rows, nodes = np.divmod(keys, graph.size)
-            counts = live_counts[nodes]
-            edges = live_edges[ranges(live_first[nodes], counts)]
-            extended = (arriving if merged is None else np.arange(len(nodes))).repeat(counts)
-            into = slice(self._paths, self._paths + len(edges))
-            self._levels.append(_Level(arriving, merged, extended, edges, into))
-            self._paths = into.stop
-            longer = [np.arange(into.start, into.stop), rows.repeat(counts), graph.children[edges]]
-            waiting = np.hstack([waiting.compress(ends > depth, axis=1), longer])
-
-        column = np.full(graph.size, -1)
-        column[variables] = np.arange(len(variables))
-        complete = np.hstack([*finished, waiting])
-        self._complete, rows, leaves = complete.compress(column[complete[2]] >= 0, axis=1)
-        self._assembly = Assembly(rows, column[leaves], (len(outputs), len(variables)))
+        self._complete, rows, columns = self._listed(outputs, variables, edges)
+        self._assembly = Assembly(rows, columns, (len(outputs), len(variables)))
         self.pattern = self._assembly.pattern
 
-    @property
-    def is_constant(self) -> bool:
-        """Whether every path runs through sums alone, so that no data can change the Jacobian."""
-        in_sum = (self._graph.codes == SUM).repeat(self._graph.counts)
-        return all(in_sum[level.edges].all() for level in self._levels)
+    def _listed(self, outputs: Indices, variables: Indices, live: _Live) -> Paths:
+        """The paths that end in variables, with their columns. It fills in the levels."""
+        graph, children, uses = self._graph, self._shortcuts.children, self._shortcuts.uses
+        # Short integers are sorted by counting. `DEEPEST` fits into them.
+        level, column = np.full(graph.size, -1, np.int16), np.full(graph.size, -1)
+        column[variables] = np.arange(len(variables))
+        for depth, layer in enumerate(graph.layers):
+            level[layer] = depth
+        waiting: defaultdict[int, list[Paths]] = defaultdict(list)
+        _sort_into(waiting, level, np.arange(len(outputs)), np.arange(len(outputs)), outputs)
+        for depth, layer in enumerate(graph.layers):
+            check_in()
+            if depth not in waiting:
+                continue
+            arriving, rows, nodes = _joined(waiting.pop(depth))
+            extended, merged = arriving, None
+            if uses[layer].max() > 1:
+                keys, places = distinct(rows * graph.size + nodes)
+                if len(keys) < len(nodes):
+                    (rows, nodes), merged = np.divmod(keys, graph.size), places
+                    extended = np.arange(len(keys))
+            counts = live.counts[nodes]
+            edges = live.places[ranges(live.first[nodes], counts)]
+            into = slice(self._paths, self._paths + len(edges))
+            self._levels.append(_Level(arriving, merged, extended.repeat(counts), edges, into))
+            self._paths = into.stop
+            longer = np.arange(into.start, into.stop), rows.repeat(counts), children[edges]
+            _sort_into(waiting, level, *longer)
+        numbers, rows, leaves = _joined(waiting.pop(-1, [(outputs[:0],) * 3]))
+        if (is_variable := (columns := column[leaves]) >= 0).all():
+            return numbers, rows, columns
+        return numbers[is_variable], rows[is_variable], columns[is_variable]
 
     def __call__(self, values: Vector, without: Indices | None = None) -> Matrix:
         """The Jacobian where the graph's nodes have these values, leaving out some edges."""
         with np.errstate(all="ignore"):
             partials = self.partials(values)
-        if without is not None:
-            partials = partials.copy()
-            partials[without] = 0
-        return self.along(partials)
-
-    def along(self, partials: Vector) -> Matrix:
-        """The Jacobian for these derivatives along the edges."""
-        with np.errstate(all="ignore"):
-            products = np.empty(self._paths)
-            products[: self.pattern.shape[0]] = 1
+            if without is not None:
+                partials = partials.copy()
+                partials[without] = 0
             undefined = not is_finite(partials)
+            partials, products = self._shortcuts(partials, undefined), np.empty(self._paths)
+            products[: self.pattern.shape[0]] = 1
             for level in self._levels:
                 adjoints = products
                 if level.merged is not None:

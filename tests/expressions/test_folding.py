@@ -5,8 +5,11 @@ import random
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr.calculus.derivatives import differentiate
 from pytest import approx
 
+from pyomo_nsolve.expressions import shortcuts
+from pyomo_nsolve.expressions.function import Function
 from pyomo_nsolve.frontend.reading import arguments, walker
 
 
@@ -50,6 +53,25 @@ def test_graph_has_pyomos_values(seed, by_slots, batch, monkeypatch):
     expected = [pyo.value(expr) for expr in expressions]
     assert graph.evaluate(leaves)[nodes] == approx([*expected, expected[0] - expected[1]])
     assert len(set(map(id, walk.variables))) == len(walk.variables)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shortcuts_change_no_derivative(seed, monkeypatch):
+    monkeypatch.setattr(shortcuts, "MANY", 0)
+    monkeypatch.setattr(shortcuts, "OFTEN", 2)
+    rng, m = random.Random(seed), pyo.ConcreteModel()
+    m.x = pyo.Var(range(6), initialize=lambda m, i: rng.uniform(1, 2))
+    x = list(m.x.values())
+    index = sum(rng.random() * (2 * pyo.exp(v) + 1) ** -0.5 for v in x) ** -2
+    idle = pyo.sin(pyo.Expr_if(x[0] >= 0, 1, pyo.sqrt(-x[1])))  # Its other branch is undefined.
+    smooth = [index, *((index / v) ** 3 + pyo.cos(index) for v in x)]
+    walk = walker.Walker(x)
+    rows = np.array([walk.node(expr * idle) for expr in smooth])
+    graph = walk.finish(lambda: None)
+    (leaves := graph.offsets.copy())[:6] = [v.value for v in x]
+    found = Function(graph, leaves, rows, np.arange(6)).jacobian(leaves[:6]).toarray()
+    expected = [differentiate(expr * np.sin(1), wrt_list=x) for expr in smooth]
+    assert found == approx(np.array(expected), rel=1e-10)
 
 
 def test_shared_parts_are_read_once():
