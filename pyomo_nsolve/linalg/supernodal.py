@@ -28,6 +28,11 @@ LARGE = 1_200_000
 THRESHOLDS = 1e-2, 1e-5
 """For a pivot beside its column. If too many would be delayed, rslab delays none, and fails."""
 
+ALLOCATOR = {"MIMALLOC_ARENA_EAGER_COMMIT": "0", "MIMALLOC_PURGE_DECOMMITS": "0"}
+"""rslab's own allocator reads these as it loads. Without them it clears some 25 MiB more at its
+first use, and each factorisation begins by faulting in the pages that the last one freed.
+"""
+
 _has_forked = threading.Event()
 """rslab keeps workers for each thread that calls it. A fork leaves them behind, so a child that
 called from the same thread would wait for ever.
@@ -37,10 +42,15 @@ called from the same thread would wait for ever.
 @cache
 def library() -> Any:
     """rslab, or None where it is not installed."""
+    unset = {name: value for name, value in ALLOCATOR.items() if name not in os.environ}
+    os.environ.update(unset)
     try:
         import rslab
     except ImportError:
         return None
+    finally:
+        for name in unset:
+            os.environ.pop(name, None)
     rslab.set_log_level("off")
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=_has_forked.set)
