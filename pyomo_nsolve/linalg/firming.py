@@ -7,7 +7,7 @@ pivots. So the side on which refinement is slow gets smaller ones, and the other
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Matrix, Vector, row_indices, total
+from pyomo_nsolve.linalg.arrays import Matrix, Vector, maxima, row_indices, total
 from pyomo_nsolve.linalg.factors import Hints
 
 LEAST_PIVOT = 1e-8
@@ -24,8 +24,8 @@ class Firming:
     """For one pattern, which stores its whole diagonal."""
 
     def __init__(self, pattern: Matrix) -> None:
-        self._starts = pattern.indptr[:-1]
-        self._diagonal = np.flatnonzero(row_indices(pattern) == pattern.indices)
+        self._rows = row_indices(pattern)
+        self._diagonal = np.flatnonzero(self._rows == pattern.indices)
         self._shares: Vector | float = LEAST_PIVOT
         self.tilt = 0
 
@@ -33,7 +33,7 @@ class Firming:
         firm, diagonal = data.copy(), data[self._diagonal]
         # The system of an active set is often singular but for its shift, so needs more.
         shares = self._shares if free is None else 10 * LEAST_PIVOT
-        least = shares * np.maximum.reduceat(np.abs(data), self._starts)
+        least = shares * maxima(self._rows, np.abs(data), len(diagonal))
         firm[self._diagonal] = np.copysign(np.maximum(np.abs(diagonal), least), diagonal)
         return firm
 

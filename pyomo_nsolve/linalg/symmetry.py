@@ -65,13 +65,13 @@ def _without_faint_columns(rows: Indices, columns: Indices, data: Vector) -> Vec
 class _Tree:
     """A spanning forest of the entries that are not 0 and whose mirror images are not."""
 
-    def __init__(self, rows: Indices, columns: Indices, mirror: Indices, data: Vector) -> None:
-        is_link, is_mirrored = (data != 0) & (rows != columns), np.append(data != 0, False)[mirror]
-        edges, self._size = np.flatnonzero(is_link & is_mirrored), rows[-1] + 1
+    def __init__(
+        self, rows: Indices, columns: Indices, mirror: Indices, edges: Indices, is_output: Mask
+    ) -> None:
+        self._size, self._outputs = len(is_output), is_output.nonzero()[0]
         self._parent = _parents(rows[edges], columns[edges], self._size)
         self._branches = edges[self._parent[rows[edges]] == columns[edges]]
         self._children, self._mirrored = rows[self._branches], mirror[self._branches]
-        self._outputs = np.unique(rows[is_link & ~is_mirrored])
 
     def row_factors(self, data: Vector) -> Vector:
         d, parent = np.ones(self._size), self._parent
@@ -81,6 +81,16 @@ class _Tree:
             d, parent = d * d[parent], further
         d[self._outputs] = 0.0
         return d
+
+
+def _spanning_tree(rows: Indices, columns: Indices, mirror: Indices, data: Vector) -> _Tree | None:
+    """None if an entry has no mirror image, and its row is no output."""
+    is_link, is_mirrored = (data != 0) & (rows != columns), np.append(data != 0, False)[mirror]
+    is_output = np.zeros(rows[-1] + 1, bool)
+    is_output[rows[is_link & ~is_mirrored]] = True
+    if (is_link & is_output[columns]).any():
+        return None
+    return _Tree(rows, columns, mirror, np.flatnonzero(is_link & is_mirrored), is_output)
 
 
 class Symmetry:
@@ -130,8 +140,8 @@ class Symmetry:
                     return self._last[1]
                 rows, columns = row_indices(self._pattern), self._pattern.indices
                 data = _without_faint_columns(rows, columns, data)
-                self._tree = _Tree(rows, columns, self._mirror, data)
-                if not self._fits(d := self._tree.row_factors(data), data):
+                self._tree = _spanning_tree(rows, columns, self._mirror, data)
+                if self._tree is None or not self._fits(d := self._tree.row_factors(data), data):
                     self._tree, self._last, self._misses = None, None, self._misses + 1
                     return None
         self._misses, self._last = 0, (given, d)

@@ -17,7 +17,7 @@ from pyomo_nsolve.expressions.sharing import (
     shared_sums,
 )
 from pyomo_nsolve.expressions.terms import gradient_term_sizes
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector, largest, row_counts
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Matrix, Vector, row_counts
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 from pyomo_nsolve.linalg.sparse_system import SMALL
@@ -224,14 +224,6 @@ class System:
     def data_size(self) -> float:
         """The largest number in the model's data, as a yardstick for what is huge."""
         statements, model = self.model.statements, self.model
-        numbers = np.concatenate(
-            [
-                model.leaves,
-                model.graph.weights,
-                np.delete(self.given, self.free),
-                statements.lower,
-                statements.upper,
-                statements.offset,
-            ]
-        )
-        return max(1.0, largest(numbers[np.abs(numbers) < 1e20]))
+        parts = [model.leaves, model.graph.weights, np.delete(self.given, self.free)]
+        parts += statements.lower, statements.upper, statements.offset
+        return max(float(np.max(s, where=s < 1e20, initial=1.0)) for s in map(np.abs, parts))
