@@ -22,11 +22,16 @@ from pyomo_nsolve.linalg.waiting import patiently
 
 T = TypeVar("T")
 
-LARGE = 300_000
+LARGE = 1_200_000
 """From so many entries in the factors on, the work is shared out and can be interrupted."""
 
 THRESHOLDS = 1e-2, 1e-5
 """For a pivot beside its column. If too many would be delayed, rslab delays none, and fails."""
+
+ALLOCATOR = {"MIMALLOC_ARENA_EAGER_COMMIT": "0", "MIMALLOC_PURGE_DECOMMITS": "0"}
+"""rslab's own allocator reads these as it loads. Without them it clears some 25 MiB more at its
+first use, and each factorisation begins by faulting in the pages that the last one freed.
+"""
 
 _has_forked = threading.Event()
 """rslab keeps workers for each thread that calls it. A fork leaves them behind, so a child that
@@ -37,10 +42,15 @@ called from the same thread would wait for ever.
 @cache
 def library() -> Any:
     """rslab, or None where it is not installed."""
+    unset = {name: value for name, value in ALLOCATOR.items() if name not in os.environ}
+    os.environ.update(unset)
     try:
         import rslab
     except ImportError:
         return None
+    finally:
+        for name in unset:
+            os.environ.pop(name, None)
     rslab.set_log_level("off")
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=_has_forked.set)
@@ -50,10 +60,10 @@ def library() -> Any:
 def _threads(fill: int) -> int | None:
     """None leaves it to rslab. The variable that limits BLAS's threads limits these too."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
-    return 1 if fill < 4 * LARGE else int(allowed) if allowed.isdigit() else None
+    return 1 if fill < LARGE else int(allowed) if allowed.isdigit() else None
 
 
-def _run(work: Callable[[], T], fill: int, cancel: Callable[[], None] = lambda: None) -> T:
+def run(work: Callable[[], T], fill: int, cancel: Callable[[], None] = lambda: None) -> T:
     try:
         return work() if fill < LARGE and not _has_forked.is_set() else patiently(work, cancel)
     except RuntimeError:
@@ -76,7 +86,7 @@ class Analysis:
             solve_par_min_work=2**60,  # A pool of threads would not survive a fork.
             **settings,
         )
-        self._symbolic = _run(work, 10 * matrix.nnz)
+        self._symbolic = run(work, 10 * matrix.nnz)
         self.fill: int = self._symbolic.factor_nnz
 
     @property
@@ -88,7 +98,7 @@ class Analysis:
             raise SingularMatrix
         flag, threads = library().Interrupt(), _threads(self.fill)
         work = partial(self._symbolic.factor, data, interrupt=flag, threads=threads, **settings)
-        return _run(work, self.fill, flag.cancel)
+        return run(work, self.fill, flag.cancel)
 
 
 class Supernodal:
@@ -108,7 +118,7 @@ class Supernodal:
             delayed_pivots=exchanges,
             preconditioner=None if exchanges else 1e-20,
         )
-        self.fill = self._analysis.fill
+        self.fill, self.flops = self._analysis.fill, self._analysis.flops
 
     def factor(self, data: Vector, hints: Hints) -> Solve:
         data = data[self._by_column]
@@ -121,20 +131,6 @@ class Supernodal:
         if threshold != THRESHOLDS[-1] and factors.diagnostics()["numeric"]["forced"]:
             raise SingularMatrix
         return factors.solve
-
-
-class BlockTriangular:
-    """rslab's KLU, which factors only the diagonal blocks, each with partial pivoting."""
-
-    def __init__(self, pattern: Matrix) -> None:
-        places = csc_array(with_data(pattern, np.arange(pattern.nnz)))
-        self._by_column, self.fill = places.data, pattern.nnz
-        ones = with_data(places, np.ones(pattern.nnz))
-        work = partial(library().analyze, ones, path="klu", matching=False, parallel=False)
-        self._symbolic = _run(work, self.fill)
-
-    def factor(self, data: Vector, hints: Hints) -> Solve:
-        return _run(partial(self._symbolic.factor, data[self._by_column]), self.fill).solve
 
 
 class PartialPivoting:
@@ -153,7 +149,7 @@ class PartialPivoting:
         # On such a matrix SuperLU passes faulty arguments to BLAS, which complains aloud.
         if not is_finite(data) or structural_rank(matrix) < matrix.shape[0]:
             raise SingularMatrix
-        return _run(partial(splu, matrix, diag_pivot_thresh=0.1), 10 * matrix.nnz).solve
+        return run(partial(splu, matrix, diag_pivot_thresh=0.1), 10 * matrix.nnz).solve
 
 
 def sparse_lu(matrix: Matrix, exchanges: bool, once: bool = False) -> Factoriser[Solve]:

@@ -65,13 +65,13 @@ def _without_faint_columns(rows: Indices, columns: Indices, data: Vector) -> Vec
 class _Tree:
     """A spanning forest of the entries that are not 0 and whose mirror images are not."""
 
-    def __init__(self, rows: Indices, columns: Indices, mirror: Indices, data: Vector) -> None:
-        is_link, is_mirrored = (data != 0) & (rows != columns), np.append(data != 0, False)[mirror]
-        edges, self._size = np.flatnonzero(is_link & is_mirrored), rows[-1] + 1
+    def __init__(
+        self, rows: Indices, columns: Indices, mirror: Indices, edges: Indices, is_output: Mask
+    ) -> None:
+        self._size, self._outputs = len(is_output), is_output.nonzero()[0]
         self._parent = _parents(rows[edges], columns[edges], self._size)
         self._branches = edges[self._parent[rows[edges]] == columns[edges]]
         self._children, self._mirrored = rows[self._branches], mirror[self._branches]
-        self._outputs = np.unique(rows[is_link & ~is_mirrored])
 
     def row_factors(self, data: Vector) -> Vector:
         d, parent = np.ones(self._size), self._parent
@@ -83,13 +83,23 @@ class _Tree:
         return d
 
 
+def _spanning_tree(rows: Indices, columns: Indices, mirror: Indices, data: Vector) -> _Tree | None:
+    """None if an entry has no mirror image, and its row is no output."""
+    is_link, is_mirrored = (data != 0) & (rows != columns), np.append(data != 0, False)[mirror]
+    is_output = np.zeros(rows[-1] + 1, bool)
+    is_output[rows[is_link & ~is_mirrored]] = True
+    if (is_link & is_output[columns]).any():
+        return None
+    return _Tree(rows, columns, mirror, np.flatnonzero(is_link & is_mirrored), is_output)
+
+
 class Symmetry:
     """For the matrices of one pattern, which stores its whole diagonal."""
 
     def __init__(self, pattern: Matrix) -> None:
         self._pattern, self._misses = pattern, 0
         self._tree: _Tree | None = None
-        self._last: Vector | None = None
+        self._last: tuple[Vector, Vector] | None = None
 
     def hints(self, data: Vector, free: Mask | None = None, weight: Vector | float = 1.0) -> Hints:
         return Hints(free, cache(partial(self.row_factors, data)), weight)
@@ -97,6 +107,13 @@ class Symmetry:
     @cached_property
     def _mirror(self) -> Indices:
         return mirror_images(self._pattern)
+
+    @cached_property
+    def _is_link(self) -> Mask:
+        return row_indices(self._pattern) != self._pattern.indices
+
+    def _differs_only_on_diagonal(self, data: Vector, other: Vector) -> bool:
+        return not ((data != other) & self._is_link).any()
 
     def _fits(self, d: Vector, data: Vector) -> bool:
         sizes, matrix = np.abs(d), with_data(self._pattern, data)
@@ -111,18 +128,21 @@ class Symmetry:
         return bool((np.abs(gap) <= MISMATCH * np.abs(scaled)).all())
 
     def row_factors(self, data: Vector) -> Vector | None:
-        """The last factors are tried first, and then the last tree."""
+        """The last tree is tried first, and then the last factors."""
+        given = data
         if self._misses >= MISSES:
             return None
+        if self._last is not None and self._differs_only_on_diagonal(data, self._last[0]):
+            return self._last[1]
         with np.errstate(all="ignore"):
-            if self._last is not None and self._fits(self._last, data):
-                return self._last
             if self._tree is None or not self._fits(d := self._tree.row_factors(data), data):
+                if self._last is not None and self._fits(self._last[1], data):
+                    return self._last[1]
                 rows, columns = row_indices(self._pattern), self._pattern.indices
                 data = _without_faint_columns(rows, columns, data)
-                self._tree = _Tree(rows, columns, self._mirror, data)
-                if not self._fits(d := self._tree.row_factors(data), data):
+                self._tree = _spanning_tree(rows, columns, self._mirror, data)
+                if self._tree is None or not self._fits(d := self._tree.row_factors(data), data):
                     self._tree, self._last, self._misses = None, None, self._misses + 1
                     return None
-        self._misses, self._last = 0, d
+        self._misses, self._last = 0, (given, d)
         return d
