@@ -23,7 +23,7 @@ def _widened(
     price: Vector,
     pull: Vector,
 ) -> Program:
-    """Minimise weight f + price'r + sum of pull (v - (x, 0))^2 / 2, over v = (x', r) with r >= least.
+    """Minimise weight f + price'r + sum of pull (v - (x, 0))^2 / 2, over v = (x', r >= least).
 
     The entries of r are added to the rows in turn, with these signs.
     """

@@ -20,6 +20,8 @@ from pyomo_nsolve.verdict.faint import CANCELLED, DIGITS, HIDDEN, faint_terms, s
 from pyomo_nsolve.verdict.finder import Finder, Found
 from pyomo_nsolve.verdict.polish import polished
 from pyomo_nsolve.verdict.slides import (
+    ORDER,
+    fades_by_chance,
     homeward,
     inward,
     is_polynomial,
@@ -27,9 +29,6 @@ from pyomo_nsolve.verdict.slides import (
     off_far_bounds,
     weighs,
 )
-
-ORDER = 0.05
-"""A faint term emerges if its share grows at this rate, beside that of the fastest variable."""
 
 STRIDES = 1e3, 3.0, 1.2
 """The factors by which the fastest variable moves in one step: less where the rows bend."""
@@ -192,8 +191,11 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
                 continue
             there = there if len(step) == at.values else _beside(finder, checker, witness, at, step)
             ends &= np.abs(there.signs - witness.signs) > ORDER * SHORT * np.abs(witness.signs)
-            is_minor = moves_minor_values(at, step, home) and is_polynomial(checker, witness)
-            if is_minor and _is_held_outward(finder, found, step, ends):
+            rates = (finite_or_zero(b / a - 1) / SHORT for a, b in zip(witness.nodes, there.nodes))
+            is_innocent = is_polynomial(checker, witness) and (
+                moves_minor_values(at, step, home) or fades_by_chance(checker, suspects, *rates)
+            )
+            if is_innocent and _is_held_outward(finder, found, step, ends):
                 continue
         for stride in STRIDES:
             if isinstance(kept := _kept(finder, found, step, stride, ends), Found) or kept < DIGITS:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_nsolve.expressions.graph import LINEAR, SUM
 from pyomo_nsolve.first_order.conditions import NO_TERMS, SHIFT, Conditions
-from pyomo_nsolve.linalg.arrays import Mask, Vector, finite_or_zero, is_finite, largest
+from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, finite_or_zero, is_finite, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.transforms.kinks import argument, nodes_with
 from pyomo_nsolve.verdict.checker import THETA, Checker, Witness
@@ -17,6 +17,9 @@ from pyomo_nsolve.verdict.finder import Finder
 
 MOVES = 1e-4
 """The least relative motion of a slide. Rows that determine their point leave less."""
+
+ORDER = 0.05
+"""A faint term emerges if its share grows at this rate, beside that of the fastest variable."""
 
 SHRINKS = 0.2
 """Beside the fastest value. Its fifth root has this rate."""
@@ -107,6 +110,18 @@ def moves_minor_values(at: Conditions, step: Vector, home: Vector) -> bool:
     is_row = at.binding[rows] & (rows >= at.values * (len(at.x) > at.values))  # No Hessian's.
     is_minor[columns[is_row & (share > 0) & (share < MINOR)]] = True
     return bool(is_minor[: at.values][((step / at.x < -SHRINKS) | (home < 0))[: at.values]].all())
+
+
+def fades_by_chance(checker: Checker, suspects: Indices, values: Vector, sizes: Vector) -> bool:
+    """Whether these terms are small by no growth of others, given the nodes' rates along a slide.
+
+    In a polynomial, a term fades for good only beside a growing one, or as the factor of one.
+    """
+    graph = checker.system.function.graph
+    if suspects.max() >= len(graph.children) or sizes[graph.parents[suspects]].min() < -ORDER:
+        return False
+    first, second = (values[argument(graph, nodes_with(graph, "product"), k)] for k in (0, 1))
+    return not ((np.minimum(first, second) < -ORDER) & (np.maximum(first, second) > ORDER)).any()
 
 
 def is_polynomial(checker: Checker, witness: Witness) -> bool:

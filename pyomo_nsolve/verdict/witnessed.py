@@ -28,8 +28,8 @@ from pyomo_nsolve.verdict.duals import (
 )
 from pyomo_nsolve.verdict.evidence import Runaway, Solved, Verdict, Violated, measured
 from pyomo_nsolve.verdict.finder import Finder, Found
-from pyomo_nsolve.verdict.runaway import ORDER, STRIDES, staying
-from pyomo_nsolve.verdict.slides import inward
+from pyomo_nsolve.verdict.runaway import STRIDES, staying
+from pyomo_nsolve.verdict.slides import ORDER, inward
 from pyomo_nsolve.verdict.spare import allowances, without_spare_rows
 
 

@@ -17,7 +17,7 @@ from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.transforms.elastic import augmented
 
 RHO, STIFFEST = 1e4, 1e14
-"""At first, a hundred times the objective's steepest slope. Beyond the last, r is below rounding."""
+"""At first, 100 times the steepest slope of the objective. Beyond the last, r is below rounding."""
 
 GAIN = 0.25
 """The multipliers move if the residuals have fallen to this share. Otherwise rho rises."""
