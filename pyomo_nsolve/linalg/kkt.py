@@ -9,6 +9,7 @@ method. A large one is equilibrated, made slightly quasidefinite so that any ord
 do (Vanderbei, SIAM J. Optim. 5, 1995), factored, and refined. H stores its whole diagonal.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -48,11 +49,20 @@ _NONE = np.zeros(0, np.intp)
 DENSE, SPARSE = 1e-13, (1e-14, 1e-11, 1e-8, 1e-6)
 """The regularisation with pivots chosen for stability; and without, each if the last fails."""
 
+FAINTEST = 1e-12
+"""Less curvature than this, in an equilibrated matrix, is no guide to a variable's unit."""
+
+Way = Callable[[], tuple[Iterated, int]]
+"""It gives a solver, and the number of positive eigenvalues."""
+
+REST = 8
+"""The active sets for which a slight weight is passed over, once it was unstable on one."""
+
 
 class KKTSystem:
     def __init__(self) -> None:
         self._given: tuple[Matrix, Matrix] = None, None
-        self.is_dense, self._unstable = True, set[float]()
+        self.is_dense, self._rests = True, Counter[int]()
 
     def _analyse(self, hessian: Matrix, jacobian: Matrix) -> None:
         m, n = jacobian.shape
@@ -112,9 +122,7 @@ class KKTSystem:
             return self._factor_definite(hessian, primal, free)
         matrix = self._assembly(stacked(hessian.data, jacobian.data, jacobian.data, primal, -dual))
         by = self._equilibrate(matrix, free)
-        if free is None or pivots:
-            self._unstable.clear()
-        inner, positive = first_of(self._ways(matrix, pivots))
+        inner, positive = first_of(self._ways(matrix, free is not None and not pivots, pivots))
         return lambda b, accuracy=0.0: by * inner(by * b, accuracy), positive == len(primal)
 
     def _equilibrate(self, matrix: Matrix, free: Mask | None) -> Vector:
@@ -153,23 +161,46 @@ class KKTSystem:
             hessian, from_sorted(_NONE, _NONE, np.zeros(0), (0, len(primal))), primal, np.zeros(0)
         )
 
-    def _ways(self, matrix: Matrix, pivots: bool) -> Iterator[Callable[[], tuple[Iterated, int]]]:
-        """From the least regularisation on. One active set is as unstable as the next."""
-        weights = (DENSE,) if self.is_dense else SPARSE
-        for weight in weights:
-            if pivots and weight == SPARSE[1] and isinstance(self._factoriser, ByColumns):
+    def _ways(self, matrix: Matrix, may_rest: bool, pivots: bool) -> Iterator[Way]:
+        """From the least regularisation on."""
+        if self.is_dense:
+            yield partial(self._with_weight, matrix, DENSE, False)
+            return
+        ways: list[Way] = [partial(self._with_weight, matrix, w, True) for w in SPARSE[:-1]]
+        for k, way in enumerate([*ways, partial(self._by_curvature, matrix)]):
+            if k == 1 and pivots and isinstance(self._factoriser, ByColumns):
                 yield partial(_with_pivots, matrix)
-            if weight not in self._unstable:
-                yield partial(self._with_weight, matrix, weight, weight < weights[-1])
-                self._unstable |= {weight} & {*SPARSE[:2]}
+            if may_rest and self._rests[k]:
+                self._rests[k] -= 1
+                continue
+            yield way
+            self._rests[k] = REST * (may_rest and k < 2)
+        yield partial(self._with_weight, matrix, SPARSE[-1], False)
 
     def _with_weight(self, matrix: Matrix, weight: float, probes: bool) -> tuple[Iterated, int]:
         data = matrix.data.copy()
         data[self._diagonal] += weight * self._sign
         factors = self._factoriser.factor(data, Hints())
+        # Only rounding can give a dependent row a positive pivot.
+        if probes and factors.positive > np.count_nonzero(self._sign > 0):
+            raise SingularMatrix
         if probes and not _is_stable(with_data(matrix, data), factors, self._probe):
             raise SingularMatrix
         return partial(_accurate, matrix, factors.solve), factors.positive
+
+    def _by_curvature(self, matrix: Matrix) -> tuple[Iterated, int]:
+        """In units that raise faint curvature halfway to 1, before more regularisation swamps it.
+
+        Equilibration leaves that open, since x may grow by any factor by which the rows shrink.
+        A long discounted horizon needs it.
+        """
+        is_x, diagonal = self._sign > 0, np.abs(matrix.data[self._diagonal])
+        by = np.maximum(diagonal, FAINTEST) ** -0.25 * is_x
+        rows = maxima(self._rows, np.abs(matrix.data) * by[matrix.indices], len(by))
+        by = np.where(is_x, by, 1 / np.maximum(rows + (rows == 0), np.sqrt(diagonal)))
+        by *= self._equilibrate(scaled := rescaled(matrix, by, by), None)
+        inner, positive = self._with_weight(scaled, SPARSE[-2], True)
+        return lambda b, accuracy=0.0: by * inner(by * b, accuracy), positive
 
 
 def _with_pivots(matrix: Matrix) -> tuple[Iterated, int]:

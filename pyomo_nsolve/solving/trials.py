@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from inspect import GEN_CLOSED, getgeneratorstate
 
 from pyomo_nsolve.linalg.arrays import Vector, largest
 from pyomo_nsolve.methods.driver import Method, Run, Step, Steps, drive
@@ -97,11 +98,12 @@ def _driven(
     program, watched = view.program, replace(method, steps=partial(_within, view.horizon, steps))
     result = drive(watched, program, start, run)
     if result.converged and method.aim < run.tolerance:
-        brief, finer = (
-            replace(watched, patience=2, iterations=10),
-            replace(run, tolerance=method.aim),
+        finer = replace(run, tolerance=method.aim)
+        further = drive(replace(watched, patience=2), program, result.point, finer)
+        is_kept = program.residual(further.last) <= max(
+            method.aim, 2 * program.residual(further.point)
         )
-        return view.candidate(drive(brief, program, result.point, finer).point), Stop.CONVERGED
+        return view.candidate(further.last if is_kept else further.point), Stop.CONVERGED
     if result.converged or result.stop is Stop.LOCALLY_INFEASIBLE:
         return view.candidate(result.point if result.converged else result.last), result.stop
     if result.stop is not Stop.TIME_LIMIT and result.last.is_defined:
@@ -134,7 +136,11 @@ def on_program(
         if isinstance(better := refused.evidence, Better):
             yield from (on_program(m, *view.task.rescaled(better.point)) for m in escapes)
         else:
-            if (is_barrier := method.name == BARRIER.name) and refused.is_feasible:
+            is_barrier, has_ended = (
+                method.name == BARRIER.name,
+                getgeneratorstate(steps) == GEN_CLOSED,
+            )
+            if is_barrier and refused.is_feasible and not has_ended:
                 yield Trial(method, partial(resumed, refused.at), lambda verdict: ())
             warm = WARM_BARRIER if is_barrier else method
             if is_barrier and _is_all_but_solved(refused, view.program):

@@ -10,6 +10,9 @@ from pyomo_nsolve.linalg.factors import Iterated, SingularMatrix
 from pyomo_nsolve.linalg.kkt import KKTSystem
 from pyomo_nsolve.problems.meter import Meter
 
+FIRST = 1e-4
+"""The first shift that is ever tried, unless the caller knows better."""
+
 
 class Shift:
     """Algorithm IC of Wächter and Biegler (2006): each search begins from the last one's result."""
@@ -18,7 +21,10 @@ class Shift:
         self._meter, self._last = meter, 0.0
 
     def find(
-        self, factor: Callable[[float], tuple[Iterated, bool]], least: float = 0.0
+        self,
+        factor: Callable[[float], tuple[Iterated, bool]],
+        least: float = 0.0,
+        first: float = FIRST,
     ) -> tuple[Iterated, float]:
         """A solver with the right inertia, and the shift, at least `least`, that gave it."""
         shift = least
@@ -32,7 +38,7 @@ class Shift:
             if shift:
                 shift *= 8 if self._last else 100
             else:
-                shift = max(1e-20, self._last / 3) if self._last else 1e-4
+                shift = max(1e-20, self._last / 3) if self._last else first
         raise SingularMatrix
 
 

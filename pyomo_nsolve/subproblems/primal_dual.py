@@ -23,7 +23,7 @@ from pyomo_nsolve.linalg.arrays import (
 from pyomo_nsolve.linalg.factors import Iterated
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.program import Program
-from pyomo_nsolve.subproblems.inertia import Shift
+from pyomo_nsolve.subproblems.inertia import FIRST, Shift
 
 DAMPING = 1e-5
 """Keeps the barrier from pushing a variable with one bound away without end (§3.7)."""
@@ -166,7 +166,7 @@ class BarrierProblem:
             diagonals = sigma[:n] + shift * worth[:n], give + stabiliser
             return program.kkt.factor(hessian, a, *diagonals, None, program.kkt_scale)
 
-        solve, shift = self._shift.find(factor, least_shift)
+        solve, shift = self._shift.find(factor, least_shift, min(FIRST, 1e2 * mu))
 
         def step(
             gap: Vector, mu: float, second: Vector | float = 0.0, accuracy: float = 0.0

@@ -122,7 +122,9 @@ def is_far_from_one(program: Program, x: Vector) -> bool:
     """Whether the start, the bounds or the constraints' constants are typically so."""
     (limit, width), a = _limits(program, x), program.slopes(x).a
     # A small constant beside terms that cancel is a difference, as in a fine step of time.
-    limit = limit * (np.maximum(limit, np.abs(a @ x)) >= CANCELS * (absolute(a) @ np.abs(x)))
+    terms = absolute(a) @ np.abs(x)
+    is_difference = (limit > 0) & (np.maximum(limit, np.abs(a @ x)) < CANCELS * terms)
+    limit = np.where(is_difference, terms, limit)
     for sizes in np.abs(x), limit / (absolute(a) @ np.ones(len(x))), width * (width < 1e-3):
         if (
             len(sizes := sizes[(sizes > 0) & (sizes < np.inf)])

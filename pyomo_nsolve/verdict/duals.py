@@ -52,7 +52,7 @@ def are_swollen(task: Task, witness: Witness) -> bool:
 def are_idle(task: ProgramTask, witness: Witness) -> bool:
     """Whether there are multipliers, though the objective has no slope for them to balance."""
     at = witness.at
-    return at.y is not None and at.y.any() and not task.plain.program.slopes(at.x).g.any()
+    return at.y is not None and bool(at.y.any()) and not task.plain.program.slopes(at.x).g.any()
 
 
 def are_unbounded(task: ProgramTask, witness: Witness) -> bool:

@@ -69,6 +69,7 @@ class Adaptive(Iteration):
         d, was_free = self.problem.distances(self.v), self._is_free
         error = self.violation + inner(d, self.w)
         self._is_free = len(self._errors) < MEMORY or error < 0.9999 * max(self._errors)
+        self._is_free &= not self.is_leaving
         if self._is_free:
             self._errors.append(error)
             return False

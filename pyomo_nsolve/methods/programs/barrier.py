@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Vector, clipped, largest, stacked, total
+from pyomo_nsolve.linalg.arrays import ROUNDING, Vector, clipped, largest, stacked, total
 from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.programs.filter import Filter
 from pyomo_nsolve.problems.mcp import Point
@@ -25,8 +25,8 @@ from pyomo_nsolve.subproblems.primal_dual import BREADTH, BarrierProblem, Move, 
 from pyomo_nsolve.subproblems.working_set import newton_points
 from pyomo_nsolve.transforms.elastic import elastic, elastic_start
 
-LEAST_MU = 1e-15
-CROSSOVER_MU = 1e-5
+LEAST_MU = 1e-18
+CROSSOVER_MU, LATE_MU = 1e-5, 1e-11
 SHORT, CRAWL = 1e-3, 10
 """After so many short steps in a row, feasibility is restored as if the search had failed."""
 
@@ -48,7 +48,7 @@ class Iteration:
         self.program, self.problem, self.mu = program, BarrierProblem(program, breadth), mu
         self._place(*program.split(point), push=min(1e-2, mu), is_warm=is_warm)
         self.filter = Filter(self.violation)
-        self._idle = self.short_steps = 0
+        self._idle, self.short_steps, self.shift = 0, 0, 0.0
 
     def _place(self, x: Vector, y: Vector, push: float, is_warm: bool) -> None:
         program, problem = self.program, self.problem
@@ -87,11 +87,16 @@ class Iteration:
         return self._idle > 3
 
     @property
+    def is_leaving(self) -> bool:
+        """A saddle, as a shift at a tiny mu shows. That takes many steps, each of slight gain."""
+        return self.mu < LATE_MU and self.shift > 0
+
+    @property
     def violation(self) -> float:
         return total(self.point.f[self.program.n :] - self.v[self.program.n :])
 
     def _longest(self, values: Vector, change: Vector) -> float:
-        return min(1.0, max(0.99, 1 - self.mu) * longest_step(values, change))  # (15)
+        return min(1.0, (1 - min(0.01, max(self.mu, 1e-14))) * longest_step(values, change))  # (15)
 
     def _search(
         self, step: Callable[[Vector], Move], shift: float, backtracks: bool = True
@@ -137,7 +142,7 @@ class Iteration:
         newton, shift = problem.linearise(self.point, self.v, w, self.mu, least_shift)
         if (found := self._found(newton, shift)) is None:
             return None
-        (move, alpha, self.v), mu = found, self.mu
+        (move, alpha, self.v), mu, self.shift = found, self.mu, shift
         self.short_steps = self.short_steps + 1 if alpha < SHORT else 0
         centre = mu * problem.weight / problem.distances(self.v)
         w = w + self._longest(w, move.w) * move.w
@@ -224,7 +229,7 @@ def steps_from(state: Iteration, is_impatient: bool = False) -> Steps:
     if not state.point.is_defined:
         return Stop.UNDEFINED
     least, late, violations = np.inf, 0, [state.violation]
-    residuals = deque([np.nan], maxlen=3)
+    f, residuals = np.inf, deque([np.nan], maxlen=3)
     while not state.is_stuck:
         violations.append(state.violation)
         if is_impatient and len(violations) == 200 and min(violations) > 0.1 * violations[0] > 1e-4:
@@ -244,14 +249,14 @@ def steps_from(state: Iteration, is_impatient: bool = False) -> Steps:
             if (stop := (yield from state.restore())) is not None:
                 return stop
             note = "feasibility restored"
-        f = program.values(program.split(state.point)[0]).f
-        late += state.mu < 1e-11
-        residuals.append(program.residual(state.point) if state.mu == LEAST_MU else np.nan)
-        if late > 25 or np.max(residuals) < 1.01 * np.min(
-            residuals
-        ):  # Only rounding error is left.
+        before, f = f, program.values(program.split(state.point)[0]).f
+        is_leaving = state.is_leaving
+        late = 0 if is_leaving and f < before - ROUNDING * abs(f) else late + (state.mu < LATE_MU)
+        is_last = state.mu == LEAST_MU and not is_leaving
+        residuals.append(program.residual(state.point) if is_last else np.nan)
+        if late > 25 or np.max(residuals) < 1.01 * np.min(residuals):  # Only rounding is left.
             break
-        gains, least = gains or f < least - 1e-7 * abs(f), min(least, f)
+        gains, least = gains or is_leaving or f < least - 1e-7 * abs(f), min(least, f)
         yield Step(state.point, note, gains)
     return Stop.STALLED
 
