@@ -12,7 +12,16 @@ from itertools import chain
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Mask, Matrix, Vector, row_counts, with_data
+from pyomo_nsolve.linalg.arrays import (
+    Mask,
+    Matrix,
+    Vector,
+    absolute,
+    irregular,
+    largest,
+    row_counts,
+    with_data,
+)
 from pyomo_nsolve.linalg.bordered import Bordered
 from pyomo_nsolve.linalg.elimination import Elimination
 from pyomo_nsolve.linalg.factors import (
@@ -55,6 +64,9 @@ FAINT = 2.0
 RECYCLED, LONG_COLUMNS = 8, 20
 """New factors with so many entries for each unknown cost at least so many steps of refinement."""
 
+REGULAR = 1e5
+"""The most by which a regular matrix magnifies a right side of its rows' own size."""
+
 ROUGH = 0.1 * USABLE
 """The most accuracy that is asked of a way that leaves entries out."""
 
@@ -85,9 +97,17 @@ def _with_diagonal_pivots(pattern: Matrix, hints: Hints, once: bool = False) -> 
     )
 
 
-def _in_units(way: Way, old: Units, new: Units) -> Way:
-    solve, rows, columns = way.factor(), old.rows / new.rows, old.columns / new.columns
-    return way._replace(factor=lambda: lambda b: columns * solve(rows * b))
+def _in_units(way: Way, old: Units, new: Units, matrix: Matrix) -> list[Way]:
+    """No way if the matrix is nearly singular: its shift picks a solution, by the units."""
+    if old is new:
+        return [way]
+    old_solve, rows, columns = way.factor(), old.rows / new.rows, old.columns / new.columns
+
+    def solve(b: Vector) -> Vector:
+        return columns * old_solve(rows * b)
+
+    trial = irregular(size := matrix.shape[0]) * (absolute(matrix) @ np.ones(size))
+    return [way._replace(factor=lambda: solve)] if largest(solve(trial)) < REGULAR else []
 
 
 class SparseSystem:
@@ -188,8 +208,9 @@ class SparseSystem:
         self, data: Vector, free: Mask | None, weight: Vector | float, recycles: bool, units: Units
     ) -> Iterated:
         """`weight` is that of each row's residual."""
+        matrix = with_data(self._pattern, data)
         fresh = self._ways(data, self._symmetry.hints(data, free, weight))
         ways: Iterator[Way] = (self._remembered(way, free, units) for way in fresh)
         if recycles and self._last is not None and np.array_equal(self._last[0], free):  # type: ignore[arg-type]
-            ways = chain([_in_units(*self._last[1:], units)], ways)
-        return solver(with_data(self._pattern, data), ways, weight, self._failures[free is None])
+            ways = chain(_in_units(*self._last[1:], units, matrix), ways)
+        return solver(matrix, ways, weight, self._failures[free is None])

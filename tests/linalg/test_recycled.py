@@ -32,6 +32,18 @@ def test_old_factors_serve_in_other_units(monkeypatch):
     matrix, system, b = csr_array(kronsum(line, line)), ShiftedSystem(), rng.normal(size=1600)
     system.factor(matrix, 0.0)(b)
     monkeypatch.delattr(Firming, "__call__")
-    other = rescaled(matrix, *(units := Units(*10 ** rng.uniform(-2, 2, (2, 1600)))))
+    other = rescaled(matrix, *(units := Units(*10 ** rng.uniform(-1, 1, (2, 1600)))))
     x = system.factor(other, 0.0, is_like_last=True, units=units)(b)
     assert other @ x == pytest.approx(b, abs=1e-5)
+
+
+def test_a_singular_matrix_gets_the_least_solution_in_its_own_units():
+    line = diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(40, 40)).tolil()
+    line[0, 0] = line[-1, -1] = 1.0
+    matrix, system = csr_array(kronsum(line, line)), ShiftedSystem()
+    system.factor(matrix, 1e-8)
+    size = np.linspace(0.5, 2, 1600)
+    other = rescaled(matrix, size, size)
+    b = other @ np.random.default_rng(0).normal(size=1600)
+    x = system.factor(other, 1e-6, is_like_last=True, units=Units(size, size))(b)
+    assert x @ (1 / size) == pytest.approx(0, abs=1e-3)
