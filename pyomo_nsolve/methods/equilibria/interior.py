@@ -62,14 +62,14 @@ def _corrected_direction(
     def lengths(d: Direction) -> tuple[float, float]:
         return min(1.0, share * longest_step(s, d.s)), min(1.0, share * longest_step(w, d.w))
 
-    d = barrier.direction(f, target - reach * predictor.s * predictor.w, w, 0.01 * accuracy)
+    d = barrier.direction(f, target - reach * predictor.s * predictor.w, w, 0.1 * accuracy)
     primal, dual = lengths(d)
     for _ in range(2):
         if min(primal, dual) > 0.7:
             break
         products = (s + min(1, 1.5 * primal + 0.2) * d.s) * (w + min(1, 1.5 * dual + 0.2) * d.w)
         change = np.maximum(clipped(products, 0.1 * target, 10 * target) - products, -10 * target)
-        longer = lengths(better := d.plus(barrier.direction(0.0, change, 0.0, 0.1 * accuracy)))
+        longer = lengths(better := d.plus(barrier.direction(0.0, change, 0.0, accuracy)))
         if longer[0] * longer[1] < 1.02 * primal * dual:
             break
         d, (primal, dual) = better, longer
@@ -101,8 +101,15 @@ def _crossover(problem: MCP, point: Point, jacobian: Matrix) -> Point | None:
     guess = ActiveSet(problem, point, jacobian)
     if largest(guess.relative(point)) > 1e-5:
         return None
-    trial = problem.at(problem.project(guess.step(point, REGULARISATION, accuracy=1e-6)))
-    return trial if problem.residual(trial) < 0.1 * problem.residual(point) else None
+    goal, before = 0.1 * problem.residual(point), np.inf
+    for _ in range(3):  # Among thousands of near ties a few are guessed wrong, and then put right.
+        point = problem.at(problem.project(guess.step(point, REGULARISATION, accuracy=1e-6)))
+        if (residual := problem.residual(point)) < goal:
+            return point
+        if not residual < 0.1 * before:
+            break
+        before = residual
+    return None
 
 
 def interior(problem: MCP, point: Point, warm: bool = False, careful: bool = False) -> Steps:
