@@ -15,11 +15,13 @@ from pyomo_nsolve.linalg.arrays import (
     Mask,
     Matrix,
     Vector,
+    from_starts,
     quarters,
     ranges,
     row_counts,
     row_indices,
     stacked,
+    transposed_times,
     with_data,
 )
 from pyomo_nsolve.linalg.factors import Factoriser, Hints, SingularMatrix, Solve
@@ -37,15 +39,18 @@ class Complement:
     def __init__(self, pattern: Matrix, chosen: Mask) -> None:
         self._chosen, self.kept = chosen.nonzero()[0], (~chosen).nonzero()[0]
         k, self._l, self._u, d = quarters(pattern, chosen)
-        self._in_k, self._in_d, self._repeats = k.data, d.data, row_counts(self._u)[self._l.indices]
-        right = ranges(self._u.indptr[self._l.indices], self._repeats)
-        self._right = self._u.data[right]
-        self._assembly = Assembly(
-            stacked(row_indices(k), row_indices(self._l).repeat(self._repeats)),
+        self._in_k, self._in_d, repeats = k.data, d.data, row_counts(self._u)[self._l.indices]
+        right = ranges(self._u.indptr[self._l.indices], repeats)
+        assembly = Assembly(
+            stacked(row_indices(k), row_indices(self._l).repeat(repeats)),
             stacked(k.indices, self._u.indices[right]),
             k.shape,
         )
-        self.pattern, self.fill = self._assembly.pattern, pattern.nnz - len(self._in_k)
+        self.pattern, self.fill = assembly.pattern, pattern.nnz - k.nnz
+        self._own, places = np.split(assembly.place, [k.nnz])
+        starts = repeats.cumsum() - repeats
+        self._partners = from_starts(starts, places, self._u.data[right], self.pattern.nnz)
+        """For each entry of L, those of U that it multiplies, at the places of the products."""
 
     def __call__(self, data: Vector) -> Reduced:
         pivots = data[self._in_d]
@@ -53,15 +58,15 @@ class Complement:
             raise SingularMatrix
         minus_l = with_data(self._l, data[self._l.data] / -pivots[self._l.indices])
         u = with_data(self._u, data[self._u.data])
-        products = minus_l.data.repeat(self._repeats)
-        products *= data[self._right]
+        partners = with_data(self._partners, data[self._partners.data])
+        complement = transposed_times(partners, minus_l.data)
+        complement[self._own] += data[self._in_k]
 
         def solution(b: Vector, rest: Vector) -> Vector:
             x = np.empty(len(b))
             x[self.kept], x[self._chosen] = rest, (b[self._chosen] - u @ rest) / pivots
             return x
 
-        complement = self._assembly(stacked(data[self._in_k], products)).data
         return Reduced(complement, lambda b: b[self.kept] + minus_l @ b[self._chosen], solution)
 
 
