@@ -31,8 +31,11 @@ from pyomo_nsolve.subproblems.barrier import REGULARISATION, Barrier, Direction,
 BOLDNESS = 5
 """How many times as far as the nearest bound allows a step may go."""
 
-WIDTHS = 0.2, 0.6, 6.0
-"""After a short step it starts afresh, further inside the bounds each time."""
+FRESH_STARTS = (0.15, 0.2), (0.07, 0.6), (0.07, 6.0)
+"""After a step shorter than the first number it starts afresh, with the second for its margin.
+
+Each wider margin takes more iterations to undo, so a second start needs more cause than the first.
+"""
 
 ROUGH = 1e-2
 """The residual allowed to an iterative solve that only guides a step, while mu is no smaller."""
@@ -117,7 +120,7 @@ def interior(problem: MCP, point: Point, warm: bool = False, careful: bool = Fal
     point, w, weights = (warm_start if warm else cold_start)(problem, barrier, point)
     if not point.is_defined:
         return Stop.UNDEFINED
-    s, widths = barrier.slacks(point.x), [] if warm or not len(w) else list(WIDTHS)
+    s, starts = barrier.slacks(point.x), [] if warm or not len(w) else list(FRESH_STARTS)
     lengths, merit, least, pace = deque[float](maxlen=5), np.inf, np.full(2, np.inf), None
     weights = np.ones(len(w)) if careful else weights
     while len(lengths) < 5 or math.prod(lengths) >= JAMMED**5:
@@ -143,9 +146,9 @@ def interior(problem: MCP, point: Point, warm: bool = False, careful: bool = Fal
         least = np.where(gains, measures, least)
         lengths.append(length)
         note = f"step {length:.2g}, mu {mu:.1e}"
-        widths = widths if mu > LATE else []
-        is_blocked = length == primal < 0.15 and len(widths) > 0
-        if is_blocked and (wide := spread_out(problem, barrier, point, w, widths.pop(0))):
+        starts = starts if mu > LATE else []
+        is_blocked = len(starts) > 0 and length == primal < starts[0][0]
+        if is_blocked and (wide := spread_out(problem, barrier, point, w, starts.pop(0)[1])):
             (point, w), weights, least, pace = wide, np.ones(len(w)), least + np.inf, None
             s, note = barrier.slacks(point.x), f"{note}, then away from the bounds"
         yield Step(point, note, bool(gains.any()))
