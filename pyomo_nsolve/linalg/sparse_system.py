@@ -143,14 +143,13 @@ class SparseSystem:
     def _by_blocks(self, border: Mask, firm: Vector, hints: Hints) -> Iterated:
         self._bordered = self._bordered or Bordered(self._pattern, border, firm)
         if self._bordered.fill > COSTLY * self._pattern.nnz:  # Other rows join the blocks too.
-            self._border = self._bordered = None
+            self._leave_the_border()
             raise SingularMatrix
-        return self._bordered.factor(firm, hints, self._weigh_the_whole)
+        # Once one matrix uses up its products, later ones would need more, as more routes tie.
+        return self._bordered.factor(firm, hints, self._leave_the_border)
 
-    def _weigh_the_whole(self) -> None:
-        """Later matrices would need still more products, as ever more routes come to tie."""
-        if self._whole.fill <= HUGE:
-            self._border = self._bordered = None
+    def _leave_the_border(self) -> None:
+        self._border = self._bordered = None
 
     def _thinned_ways(self, firm: Vector, hints: Hints) -> Iterator[Way]:
         if (needed := (strength := self._feedback(firm)) > FAINT).mean() >= 0.85:
@@ -158,7 +157,8 @@ class SparseSystem:
         factor = partial(self._thinned.factor, firm, hints)
         way = Way(partial(factor, needed, strength > 0.3 * FAINT), "thinned", ROUGH)
         yield way if hints.free is not None else way._replace(allowance=self._saving)
-        if self._whole.fill > max(HUGE, 3 * self._thinned.fill):
+        # With a border, the whole's analysis alone would cost more than this try.
+        if self._border is not None or self._whole.fill > max(HUGE, 3 * self._thinned.fill):
             more = strength > 0.01 * FAINT
             if more.sum() > 1.02 * needed.sum():
                 yield Way(partial(factor, more), "less thinned", ROUGH)
