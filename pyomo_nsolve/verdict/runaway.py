@@ -153,6 +153,16 @@ def _suspect(finder: Finder, found: Found) -> tuple[Found, Mask | None]:
     return Found(off_far_bounds(at), witness), terms < hidden
 
 
+def _still_suspect(
+    finder: Finder, found: Found, faint: Mask | None, further: Found
+) -> tuple[Found, Mask | None]:
+    """A term that has counted in one witness hides nothing, though the slide may make it faint."""
+    further, later = _suspect(finder, further)
+    if isinstance(finder.checker, Checker) and found.witness and faint is not None:
+        later = later & (faint | ~(shares(finder.checker, found.witness) > 0))
+    return further, later
+
+
 def _hide_a_force(
     finder: Finder, checker: Checker, found: Found, step: Vector, faint: Mask
 ) -> bool:
@@ -239,7 +249,7 @@ def staying(finder: Finder, found: Found) -> Found | Vector:
                 return found
             if not isinstance(further := _slid(finder, reached, faint, home), Found):
                 return found if further is None else further
-            reached, faint = _suspect(finder, further)
+            reached, faint = _still_suspect(finder, reached, faint, further)
     except SingularMatrix:
         return np.ones(len(found.conditions.x))
     # A term is still emerging. A callback may well slide for ever.
