@@ -37,6 +37,7 @@ MANY_BOUNDS = 300
 CRASH = Method("crash", partial(newton, most=12), patience=4)
 IMPATIENT_BARRIER = replace(BARRIER, steps=partial(barrier, is_impatient=True))
 WARM_ADAPTIVE = replace(ADAPTIVE, steps=partial(adaptive, mu=1e-2, is_warm=True))
+SCOUT = replace(ADAPTIVE, iterations=8)
 TIGHT_BARRIER = replace(BARRIER, steps=partial(barrier, mu=1e-3), iterations=500)
 NARROW_BARRIER = replace(BARRIER, steps=partial(barrier, breadth=1e-14), iterations=300)
 BRIEF_BARRIER, BRIEF_SQP = replace(BARRIER, iterations=300), replace(SQP, iterations=100)
@@ -80,6 +81,15 @@ def by(method: Method, start: Start) -> Callable[[Search], list[Trial]]:
 
 def _warm_start(search: Search) -> list[Trial]:
     return by(WARM_ADAPTIVE if _has_many_bounds(search) else WARM_BARRIER, given)(search)
+
+
+def _weighted(search: Search) -> Iterator[Trial]:
+    """The late periods of a discounted horizon are lost in rounding, unless they get their weights.
+
+    A short run finds the sizes, which the start does not know where the economy grows.
+    """
+    at, _ = on_program(SCOUT, *given(search)).drive(search.run)
+    yield on_program(ADAPTIVE, *search.task.rescaled(at), escapes=ESCAPES)
 
 
 def _restarts(search: Search) -> Iterator[Trial]:
@@ -209,6 +219,7 @@ PROGRAMS = (
     ),
     Rung("ray", _ray, lambda s: s.task.has_convex_relaxation and len(s.attempts) > 0),
     Rung("warm_start", _warm_start, lambda s: s.task.is_warm and _is_general(s)),
+    Rung("weighted", _weighted, lambda s: _has_many_bounds(s) and s.task.has_faint_costs),
     Rung("adaptive", by(ADAPTIVE, given), _has_many_bounds),
     Rung("stiff_elastic", by(STIFF_ELASTIC, given), _is_large_and_infeasible),
     Rung("interior", by(IMPATIENT_BARRIER, given)),

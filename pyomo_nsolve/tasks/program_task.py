@@ -17,6 +17,7 @@ from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.tasks.model_task import ModelTask
 from pyomo_nsolve.tasks.task import Candidate, Kind
 from pyomo_nsolve.transforms.program_scaling import (
+    FAINT,
     Units,
     is_far_from_one,
     present_units,
@@ -118,6 +119,13 @@ class ProgramTask(ModelTask):
         """Whether its data put the variables many decades from 1."""
         is_far = is_far_from_one(self.first.program, self.start / self.first.units.columns)
         return is_far and bool(np.mean(np.abs(np.log10(self._sizes)) > 3) > 0.3)
+
+    @property
+    def has_faint_costs(self) -> bool:
+        """Whether many variables weigh next to nothing in the objective, as late periods do."""
+        x = self.start / self.first.units.columns
+        worth = np.abs(self.first.program.slopes(x).g) * np.maximum(np.abs(x), 1)
+        return bool(worth.any() and np.mean(worth[worth > 0] < FAINT * largest(worth)) > 0.1)
 
     def suggested(self, weighs: bool = True) -> tuple[InUnits, Point]:
         """In the units that the data suggest, with the start moved to suit them."""

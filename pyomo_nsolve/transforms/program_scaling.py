@@ -33,6 +33,9 @@ from pyomo_nsolve.transforms.scaling import variable_units
 STEEPEST = 100.0
 """A function whose gradient at the start exceeds this is scaled down to it."""
 
+FAINT = 1e-6
+"""Where some variables are worth a smaller share of the objective, each level gets a weight."""
+
 CANCELS = 1e-2
 """A row's terms cancel if their sum is a smaller share of them."""
 
@@ -92,7 +95,7 @@ def _with_columns(program: Program, x: Vector, columns: Vector, old: Units) -> U
     worth = columns * (at.terms[: len(x)] + absolute(at.hessian) @ (columns * (x == 0)))
     objective = float(power_of_two(np.array(largest(worth) or 1.0)))
     weight = None
-    if (worth[worth > 0] < 1e-6 * objective).any():
+    if (worth[worth > 0] < FAINT * objective).any():
         weight = power_of_two(
             np.maximum(_weights(rescaled(at.a, 1 / rows, columns), worth / objective), 1e-200)
         )

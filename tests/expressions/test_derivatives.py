@@ -100,6 +100,18 @@ def test_values_and_jacobian_of_random_expressions(seed):
         assert jacobian[:, j] == approx(differences, rel=1e-5, abs=1e-6)
 
 
+def test_many_short_sums_and_powers_of_negative_numbers_beside_a_long_sum():
+    n, m = 300, pyo.ConcreteModel()
+    m.x = pyo.Var(range(n), initialize=dict(enumerate(np.random.default_rng(0).normal(size=n))))
+    m.rows = pyo.ConstraintList(rule=[sum(m.x.values()) == 1])
+    for k in range(n - 1):
+        m.rows.add(m.x[k] ** (k % 9 - 3) + 2 * m.x[k + 1] == 1)
+    system, x, p = system_of(m), np.array(values(m.x))[:-1], np.arange(n - 1) % 9 - 3
+    assert system.rows(system.start) == approx(bodies(m), rel=1e-12)
+    assert system.jacobian(system.start).diagonal(-1) == approx(p * x ** (p - 1.0), rel=1e-12)
+    assert np.isnan(OPERATORS["pow"].value(-np.ones(n), np.arange(n) + 0.5)).all()
+
+
 def test_random_expressions_use_every_operator():
     graphs = [system_of(random_model(seed)).model.graph for seed in range(40)]
     used = {g.operators[code].name for g in graphs for code in g.codes.tolist() if code != SUM}

@@ -36,11 +36,12 @@ class Subproblem(Iteration):
         self.filter.clear()
 
     def step(self, n: int) -> str:
-        """Where none is acceptable, the residuals take up the violation."""
+        """Where none is acceptable, the residuals take up the violation, and set the multipliers."""
         if note := self.advance() or self.advance(1e-2) or self.advance(1e3):
             return note
-        size, y = self.program.n, self.program.split(self.point)[1]
+        size = self.program.n
         self.v[n:size] -= self.point.f[size:] - self.v[size:]
+        y = self.program.slopes(self.v[:size]).g[n:]
         self.point = self.program.point(self.v[:size], y)
         self.filter.clear()
         return "feasibility restored"

@@ -8,6 +8,7 @@ import pytest
 
 from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.methods.driver import Run, drive
+from pyomo_nsolve.methods.programs.augmented import AUGMENTED
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.meter import Meter
 from pyomo_nsolve.solving.programs import ELASTIC, STIFF_ELASTIC
@@ -88,13 +89,25 @@ def test_an_objective_variable_costs_no_iterations():
     assert values(defined.x) == pytest.approx([1, 1, 0], abs=1e-7)
 
 
-@pytest.mark.parametrize("method", [ELASTIC, STIFF_ELASTIC])
-def test_an_elastic_barrier_reaches_a_published_optimum(method):
+@pytest.mark.parametrize("method", [ELASTIC, STIFF_ELASTIC, AUGMENTED])
+def test_a_barrier_on_relaxed_rows_reaches_a_published_optimum(method):
     view = task_of(hs71()).first
     with np.errstate(all="ignore"):
         result = drive(method, view.program, view.point(view.task.origin), Run())
     assert result.converged
     assert view.candidate(result.point).x == pytest.approx([1, 4.743, 3.82115, 1.379408], abs=1e-5)
+
+
+def test_the_augmented_lagrangian_bears_more_equations_than_variables():
+    def rows(a, b):
+        return [(a**2 + b**2) ** k == 2**k for k in (1, 2, 3)]
+
+    view = task_of(program(lambda a, b: a + b, [3, -1], rows)).first
+    with np.errstate(all="ignore"):
+        result = drive(AUGMENTED, view.program, view.point(view.task.origin), Run())
+    found = view.candidate(result.point)
+    assert result.converged and np.abs(found.y).max() < 1
+    assert found.x == pytest.approx([-1, -1], abs=1e-5)
 
 
 def test_charges_on_a_sphere_form_an_icosahedron_without_a_search_for_kinks():
