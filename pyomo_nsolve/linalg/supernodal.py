@@ -30,7 +30,8 @@ THRESHOLDS = 1e-2, 1e-5
 
 ALLOCATOR = {"MIMALLOC_ARENA_EAGER_COMMIT": "0", "MIMALLOC_PURGE_DECOMMITS": "0"}
 """rslab's own allocator reads these as it loads. Without them it clears some 25 MiB more at its
-first use, and each factorisation begins by faulting in the pages that the last one freed.
+first use, and each factorisation begins by faulting in the pages that the last one freed. With
+them those pages count as resident until the system needs them, which can add a fifth to the peak.
 """
 
 _has_forked = threading.Event()
