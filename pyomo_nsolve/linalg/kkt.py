@@ -167,7 +167,8 @@ class KKTSystem:
             yield partial(self._with_weight, matrix, DENSE, False)
             return
         ways: list[Way] = [partial(self._with_weight, matrix, w, True) for w in SPARSE[:-1]]
-        for k, way in enumerate([*ways, partial(self._by_curvature, matrix)]):
+        ways.append(partial(self._by_curvature, matrix))
+        for k, way in enumerate(ways):
             if k == 1 and pivots and isinstance(self._factoriser, ByColumns):
                 yield partial(_with_pivots, matrix)
             if may_rest and self._rests[k]:

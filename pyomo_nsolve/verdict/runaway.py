@@ -159,6 +159,7 @@ def _still_suspect(
     """A term that has counted in one witness hides nothing, though the slide may make it faint."""
     further, later = _suspect(finder, further)
     if isinstance(finder.checker, Checker) and found.witness and faint is not None:
+        assert later is not None
         later = later & (faint | ~(shares(finder.checker, found.witness) > 0))
     return further, later
 

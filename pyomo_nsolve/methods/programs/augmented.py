@@ -36,7 +36,7 @@ class Subproblem(Iteration):
         self.filter.clear()
 
     def step(self, n: int) -> str:
-        """Where none is acceptable, the residuals take up the violation, and set the multipliers."""
+        """Where none is acceptable, the residuals take up the violation and set the multipliers."""
         if note := self.advance() or self.advance(1e-2) or self.advance(1e3):
             return note
         size = self.program.n
