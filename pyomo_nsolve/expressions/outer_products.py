@@ -41,7 +41,7 @@ def times_unless_zero(weights: Vector, factors: Vector) -> Vector:
 
 
 def _with_diagonal(rows: Indices, columns: Indices, size: int) -> Assembly:
-    every = np.arange(size)
+    every = np.arange(size, dtype=np.int32)
     return Assembly(np.append(rows, every), np.append(columns, every), (size, size))
 
 
@@ -54,7 +54,8 @@ class Listed:
         begins = np.where(is_square[self._term], self._left, starts[second][self._term])
         self._repeats = (starts[second] + counts[second])[self._term] - begins
         self._right = ranges(begins, self._repeats)
-        i, j = gradients.columns[self._left].repeat(self._repeats), gradients.columns[self._right]
+        columns = gradients.columns.astype(np.int32)
+        i, j = columns[self._left].repeat(self._repeats), columns[self._right]
         self._doubled = np.flatnonzero((i == j) & ~is_square[self._term].repeat(self._repeats))
         upper = _with_diagonal(np.minimum(i, j), np.maximum(i, j), size)
         self.rows, self.columns = upper.rows, upper.pattern.indices

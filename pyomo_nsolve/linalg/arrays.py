@@ -221,9 +221,10 @@ def distinct(keys: Indices) -> tuple[Indices, Indices]:
     first = np.empty(len(keys), bool)
     first[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
-    place = np.empty(len(keys), np.intp)
-    place[order] = first.cumsum() - 1
-    return ordered[first], place
+    found, place = ordered[first], np.empty(len(keys), np.intp)
+    first[:1] = False
+    place[order] = first.cumsum(out=ordered.astype(np.intp, copy=False))  # Fresh memory is slow.
+    return found, place
 
 
 class Assembly:
@@ -231,7 +232,8 @@ class Assembly:
 
     def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
         width = max(shape[1], 1)
-        keys, self.place = distinct(rows.astype(np.int64, copy=False) * width + columns)
+        keys = np.multiply(rows, width, dtype=np.int64)
+        keys, self.place = distinct(np.add(keys, columns, out=keys))
         self.rows = keys // width
         self.pattern = from_sorted(self.rows, keys - self.rows * width, np.ones(len(keys)), shape)
 

@@ -187,6 +187,8 @@ class Checker:
             else:
                 parts = [(*pair, own) for pair in zip(group.edges, group.arguments)]
             for k, (edges, children, reaching) in enumerate(parts):
+                if not function.live[edges].any():
+                    continue
                 if not is_finite(flows := reaching * slopes[edges]):
                     is_blind |= bool((np.isnan(flows) & function.live[edges]).any())
                     flows = np.where(np.isnan(flows), 0.0, flows)

@@ -38,13 +38,15 @@ def shares(checker: Checker, witness: Witness, which: Indices | None = None) -> 
         (len(child), lambda e: (adjoints[parent[e]] * slopes[e], pulls[child[e]])),
         (len(outputs), lambda i: (stacked(witness.at.y, [1.0])[i], pulls[outputs[i]])),
     ]
-    found, first = [], 0
-    for count, part in parts[: None if len(adjoints) else -2]:
-        places = slice(None) if which is None else _among(which, first, first + count)
-        found.append(part(places))
-        first += count
-    terms, wholes = (stacked(*side) for side in zip(*found))
-    return np.where((size := np.abs(terms)) < UNDERFLOW, 0.0, size / wholes)
+    parts, first = parts[: None if len(adjoints) else -2], 0
+    found = left = np.empty(sum(count for count, _ in parts) if which is None else len(which))
+    for count, part in parts:
+        terms, wholes = part(slice(None) if which is None else _among(which, first, first + count))
+        own, left, first = left[: len(terms)], left[len(terms) :], first + count
+        is_nil = np.abs(terms, out=own) < UNDERFLOW
+        own /= wholes
+        own[is_nil] = 0.0
+    return found
 
 
 def _among(places: Indices, first: int, end: int) -> Indices:
