@@ -55,14 +55,14 @@ FAINTEST = 1e-12
 Way = Callable[[], tuple[Iterated, int]]
 """It gives a solver, and the number of positive eigenvalues."""
 
-REST = 8
-"""The active sets for which a slight weight is passed over, once it was unstable on one."""
+TURNS = frozenset(4**k for k in range(16))
+"""Once a slight weight is unstable on an active set, it is tried only on these of the next."""
 
 
 class KKTSystem:
     def __init__(self) -> None:
         self._given: tuple[Matrix, Matrix] = None, None
-        self.is_dense, self._rests = True, Counter[int]()
+        self.is_dense, self._turns = True, Counter[int]()
 
     def _analyse(self, hessian: Matrix, jacobian: Matrix) -> None:
         m, n = jacobian.shape
@@ -127,15 +127,17 @@ class KKTSystem:
 
     def _equilibrate(self, matrix: Matrix, free: Mask | None) -> Vector:
         """In place, with the identity outside `free`. Returns the factors, which are 0 there."""
-        data, rows, columns = matrix.data, self._rows, matrix.indices
+        data, columns = matrix.data, matrix.indices
         if free is not None:
-            data *= free[rows] & free[columns]
+            data *= free.repeat(row_counts(matrix)) & free.take(columns)
             data[self._diagonal[~free]] = self._sign[~free]
-        sizes, scale = np.abs(data), np.ones(len(self._sign))
+        # The matrix is symmetric, and maxima by column are the quicker.
+        sizes, scale, counts = np.abs(data), np.ones(len(self._sign)), row_counts(matrix)
         for is_first in True, False:
-            size = scale * maxima(rows, sizes if is_first else sizes * scale[columns], len(scale))
+            by_row = sizes if is_first else sizes * scale.repeat(counts)
+            size = scale * maxima(columns, by_row, len(scale))
             scale = scale / np.sqrt(size + (size == 0))
-        data *= scale.repeat(row_counts(matrix)) * scale[columns]
+        data *= scale.repeat(counts) * scale[columns]
         if not is_finite(data):
             raise SingularMatrix
         return scale if free is None else scale * free
@@ -171,11 +173,14 @@ class KKTSystem:
         for k, way in enumerate(ways):
             if k == 1 and pivots and isinstance(self._factoriser, ByColumns):
                 yield partial(_with_pivots, matrix)
-            if may_rest and self._rests[k]:
-                self._rests[k] -= 1
+            if not may_rest or k >= 2:
+                yield way
                 continue
-            yield way
-            self._rests[k] = REST * (may_rest and k < 2)
+            self._turns[k] += 1
+            if (turn := self._turns[k]) in TURNS:
+                self._turns[k] = 0
+                yield way
+                self._turns[k] = turn
         yield partial(self._with_weight, matrix, SPARSE[-1], False)
 
     def _with_weight(self, matrix: Matrix, weight: float, probes: bool) -> tuple[Iterated, int]:

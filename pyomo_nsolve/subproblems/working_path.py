@@ -10,7 +10,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import Mask, Vector, clipped, stacked, transposed_times
+from pyomo_nsolve.linalg.arrays import (
+    Mask,
+    Vector,
+    add_multiple,
+    clipped,
+    stacked,
+    transposed_times,
+)
 from pyomo_nsolve.linalg.factors import Iterated, SingularMatrix
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.program import Program
@@ -60,7 +67,7 @@ class _Exchanges:
         matrix += np.diag(np.where(places < self._n, SLACK, -SLACK))
         shares, rates = np.linalg.solve(matrix, -self._first[pinned]), self._first.copy()
         for share, move in zip(shares, moves):
-            rates += share * move
+            add_multiple(rates.ravel(), share, move.ravel())
         return rates
 
 

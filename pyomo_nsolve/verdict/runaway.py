@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from pyomo_nsolve.first_order.conditions import SHIFT, Conditions
+from pyomo_nsolve.first_order.conditions import SHIFT, Conditions, ratio
 from pyomo_nsolve.linalg.arrays import EPSILON, Indices, Mask, Vector, finite_or_zero, largest
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.verdict.checker import THETA, Checker, Wish, Witness, hold
@@ -54,17 +54,21 @@ def _beside(
     return checker(finder.candidate(at.x + SHORT * step), wish)
 
 
-def _emerging(checker: Checker, here: Witness, there: Witness, faint: Indices) -> Indices:
-    """Those of these terms whose share grows. One that underflows does, if its argument moves."""
+def _emerging(
+    checker: Checker, here: Witness, there: Witness, faint: Indices
+) -> tuple[Indices, Indices]:
+    """Those of these terms whose share grows on the way there, and the opposite way.
+
+    One that underflows does both, if its argument moves.
+    """
     if not len(there.slopes):
-        return faint
+        return faint, faint
     before, after = shares(checker, here, faint), shares(checker, there, faint)
-    below = checker.system.function.graph.children
+    below, moves = checker.system.function.graph.children, np.zeros(len(faint), bool)
     below = below[faint[faint < len(below)]]
-    moves = here.nodes.values[below] != there.nodes.values[below]
-    grows = after > (1 + ORDER * SHORT) * before
-    grows[: len(below)] |= (after[: len(below)] == 0) & moves
-    return faint[grows]
+    moves[: len(below)] = here.nodes.values[below] != there.nodes.values[below]
+    moves, least = moves & (after == 0), 1 + ORDER * SHORT
+    return faint[moves | (after > least * before)], faint[moves | (before > least * after)]
 
 
 def _inner_points(at: Conditions, step: Vector, stride: float, box: tuple) -> Iterator[Vector]:
@@ -131,6 +135,8 @@ def _without_dust(finder: Finder, found: Found) -> Found | None:
     is_dust = ~weighs(at) & (at.x != 0) & np.isfinite(at.reach)
     if not (is_dust := is_dust & (at.box[0] <= 0) & (at.box[1] >= 0)).any():
         return None
+    if largest(ratio(at.times(at.x * is_dust), at.terms) * at.binding) > 10 * THETA:
+        return None
     clean = at.at(at.x * ~is_dust)
     witness = next(finder.proposals(clean, None, lambda new: new.holds), None)
     return None if witness is None else Found(clean, witness)
@@ -191,19 +197,25 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
     """One step of the slide: the rates if the witness is lost, the next one, or None at the end."""
     (at, witness), checker = found, finder.checker
     assert witness is not None
+    is_mild, harmless = isinstance(checker, Checker) and is_polynomial(checker, witness), at.x[:0]
     for step in inward(finder, at, faint, SHIFT, are_swollen(finder.task, witness), home):
         ends, of_values = witness.signs != 0, step * (np.arange(len(step)) < at.values)
         if isinstance(checker, Checker):
             assert faint is not None
             if not of_values.any():
                 return 0 * step if _hide_a_force(finder, checker, found, step, faint) else None
+            # In a polynomial, to shrink what weighs nowhere brings nothing to light.
+            if (is_mild and not weighs(at)[step != 0].any()) or np.array_equal(step, harmless):
+                continue
             there = _beside(finder, checker, witness, at, of_values)
-            if not len(suspects := _emerging(checker, witness, there, np.flatnonzero(faint))):
+            suspects, opposite = _emerging(checker, witness, there, np.flatnonzero(faint))
+            harmless = step[:0] if len(opposite) else -step
+            if not len(suspects):
                 continue
             there = there if len(step) == at.values else _beside(finder, checker, witness, at, step)
             ends &= np.abs(there.signs - witness.signs) > ORDER * SHORT * np.abs(witness.signs)
             rates = (finite_or_zero(b / a - 1) / SHORT for a, b in zip(witness.nodes, there.nodes))
-            is_innocent = is_polynomial(checker, witness) and (
+            is_innocent = is_mild and (
                 moves_minor_values(at, step, home) or fades_by_chance(checker, suspects, *rates)
             )
             if is_innocent and _is_held_outward(finder, found, step, ends):

@@ -178,7 +178,9 @@ class _Search:
             for count in range(4 if n < MANY else 1):
                 share = generator.random(n) ** (4 * count) if count else 1.0
                 d = loose * inward * size * share / (1 if count else np.sqrt(loose.sum()))
-                yield d - solve(at.times(np.append(d, zeros)))[:n], solve, True
+                d = d - solve(at.times(np.append(d, zeros)))[:n]
+                if n < MANY or largest(d / size) < 1 / MARGIN:  # Or the rows forbid it.
+                    yield d, solve, True
 
     def better(self) -> Vector | None:
         longer = LONGER if len(self._x) < MANY else LONGER[1::3]
@@ -194,7 +196,7 @@ class _Search:
             is_level, length = gain == 0, 1e-2
             lengths = longer * may_go_far if is_level else SHORTER[: 1 if self._has_size else None]
             for shorter_or_longer in lengths:
-                if gain > 0 or (is_level and gain < 0):
+                if gain > 0 or (gain < 0 if is_level else gain == 0 and len(self._x) >= MANY):
                     break
                 trial, gain = self._trial((length := shorter_or_longer) * d, solve)
             if gain > 0:
@@ -229,17 +231,17 @@ class _Search:
         allowed = 1e-10 * (
             self._terms.c + self._slopes @ (np.abs(trial - x) + min(length, 1) * self._size)
         )
-        before, last = np.inf, np.nan
+        before, last, noise = np.inf, np.nan, 4 * ROUNDING * self._terms.f
         for taken in itertools.count():
             found = program.values(trial)
             drift = finite_or_zero(c - found.c) * self._firm[n:]
             rise = found.f - f + inner(self._y, drift)  # Of the Lagrangian.
             if rise > 10 * abs(rise - last) + 100 * ROUNDING * self._terms.f:
                 return trial, -rise  # No further correction will make it a gain.
-            if abs(rise) + abs(last) <= 4 * ROUNDING * self._terms.f:
+            if abs(rise) + abs(last) <= noise:
                 return trial, 0.0
             last = rise
-            left, most = largest(ratio(drift, allowed)), ROUNDS * (4 if rise < 0 else 1)
+            left, most = largest(ratio(drift, allowed)), ROUNDS * (4 if rise < -noise else 1)
             if not (taken < most and 1 < left <= 0.5 * before):
                 break
             before = left
@@ -247,7 +249,7 @@ class _Search:
         if not (program.infeasibility(found.c) <= program.infeasibility(c) + allowed).all():
             return trial, -np.inf
         explained = inner(np.abs(self._y), np.abs(found.c - c) * self._firm[n:])
-        gain, error = f - found.f, 2 * explained + 4 * ROUNDING * self._terms.f
+        gain, error = f - found.f, 2 * explained + noise
         if gain > error:
             error += 4 * ROUNDING * program.term_sizes(trial).f
         return trial, gain if abs(gain) > error else 0.0 if found.is_defined else -np.inf

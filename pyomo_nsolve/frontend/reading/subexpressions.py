@@ -44,8 +44,9 @@ def evaluated(expr: Any) -> Any:
     """As Pyomo's `value`, with None for a leaf that has none."""
     if not (arguments := _arguments(expr)):
         return value(expr, exception=False)
-    if not any(map(_arguments, arguments)):  # As most bounds are, which every solve evaluates.
-        return expr._apply_operation([value(leaf, exception=False) for leaf in arguments])
+    # Most bounds are this shallow, and every solve evaluates them.
+    if not any(_arguments(part) for argument in arguments for part in _arguments(argument)):
+        return expr._apply_operation([evaluated(argument) for argument in arguments])
     known: dict[int, Any] = {}
     for part in distinct_parts([expr]):
         if arguments := _arguments(part):
