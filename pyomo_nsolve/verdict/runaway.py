@@ -197,15 +197,14 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
     """One step of the slide: the rates if the witness is lost, the next one, or None at the end."""
     (at, witness), checker = found, finder.checker
     assert witness is not None
-    is_mild, harmless = isinstance(checker, Checker) and is_polynomial(checker, witness), at.x[:0]
+    harmless = at.x[:0]  # The opposite of the last step, if that is known to raise no faint term.
     for step in inward(finder, at, faint, SHIFT, are_swollen(finder.task, witness), home):
         ends, of_values = witness.signs != 0, step * (np.arange(len(step)) < at.values)
         if isinstance(checker, Checker):
             assert faint is not None
             if not of_values.any():
                 return 0 * step if _hide_a_force(finder, checker, found, step, faint) else None
-            # In a polynomial, to shrink what weighs nowhere brings nothing to light.
-            if (is_mild and not weighs(at)[step != 0].any()) or np.array_equal(step, harmless):
+            if np.array_equal(step, harmless):
                 continue
             there = _beside(finder, checker, witness, at, of_values)
             suspects, opposite = _emerging(checker, witness, there, np.flatnonzero(faint))
@@ -215,7 +214,7 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
             there = there if len(step) == at.values else _beside(finder, checker, witness, at, step)
             ends &= np.abs(there.signs - witness.signs) > ORDER * SHORT * np.abs(witness.signs)
             rates = (finite_or_zero(b / a - 1) / SHORT for a, b in zip(witness.nodes, there.nodes))
-            is_innocent = is_mild and (
+            is_innocent = is_polynomial(checker, witness) and (
                 moves_minor_values(at, step, home) or fades_by_chance(checker, suspects, *rates)
             )
             if is_innocent and _is_held_outward(finder, found, step, ends):

@@ -11,6 +11,7 @@ FAMILIES = {
     "rec": (lambda x, y, z: [x * y - 1, y + z - 1, z - 1], lambda t: (t * t, 1 / t / t, 1)),
     "cub": (lambda x, y, z: [x**3 - y**3 - z, x - y, z - 2], lambda t: (t**0.7, t**0.7, 2)),
     "par": (lambda x, y, z: [y - x * x, y - z * z - 1, z - x], lambda t: (t, t * t, t)),
+    "shf": (lambda x, y, z: [(x + 5) * (y - 3) - 1, y + z - 4, z - 1], lambda t: (t * t, 3, 1)),
     "sin": (lambda x, y, z: [x * x - y * y + pyo.sin(z) - 2, x - y, z - 1], lambda t: (t, t, 1)),
 }
 
