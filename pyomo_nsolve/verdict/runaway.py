@@ -21,6 +21,7 @@ from pyomo_nsolve.verdict.finder import Finder, Found
 from pyomo_nsolve.verdict.polish import polished
 from pyomo_nsolve.verdict.slides import (
     ORDER,
+    SHORT,
     fades_by_chance,
     homeward,
     inward,
@@ -35,9 +36,6 @@ STRIDES = 1e3, 3.0, 1.2
 
 RESISTS = 30.0
 """The shift, over the relative residual, at which a slide tells a runaway from a solution."""
-
-SHORT = 1e-7
-"""A relative step whose square is below rounding."""
 
 HUGE = 1e150
 """The square of anything larger overflows, and with it the curvature."""
@@ -213,9 +211,9 @@ def _slid(finder: Finder, found: Found, faint: Mask | None, home: Vector) -> Vec
                 continue
             there = there if len(step) == at.values else _beside(finder, checker, witness, at, step)
             ends &= np.abs(there.signs - witness.signs) > ORDER * SHORT * np.abs(witness.signs)
-            rates = (finite_or_zero(b / a - 1) / SHORT for a, b in zip(witness.nodes, there.nodes))
             is_innocent = is_polynomial(checker, witness) and (
-                moves_minor_values(at, step, home) or fades_by_chance(checker, suspects, *rates)
+                moves_minor_values(at, step, home)
+                or fades_by_chance(checker, witness, there, suspects)
             )
             if is_innocent and _is_held_outward(finder, found, step, ends):
                 continue

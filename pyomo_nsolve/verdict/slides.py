@@ -12,7 +12,7 @@ from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector, finite_or_zero, is
 from pyomo_nsolve.linalg.factors import SingularMatrix
 from pyomo_nsolve.transforms.kinks import argument, nodes_with
 from pyomo_nsolve.verdict.checker import THETA, Checker, Witness
-from pyomo_nsolve.verdict.faint import HIDDEN
+from pyomo_nsolve.verdict.faint import HIDDEN, shares
 from pyomo_nsolve.verdict.finder import Finder
 
 MOVES = 1e-4
@@ -20,6 +20,12 @@ MOVES = 1e-4
 
 ORDER = 0.05
 """A faint term emerges if its share grows at this rate, beside that of the fastest variable."""
+
+STEEP = 30.0
+"""No polynomial that people write has a term that emerges at a higher rate."""
+
+SHORT = 1e-7
+"""A relative step whose square is below rounding."""
 
 SHRINKS = 0.2
 """Beside the fastest value. Its fifth root has this rate."""
@@ -112,12 +118,17 @@ def moves_minor_values(at: Conditions, step: Vector, home: Vector) -> bool:
     return bool(is_minor[: at.values][((step / at.x < -SHRINKS) | (home < 0))[: at.values]].all())
 
 
-def fades_by_chance(checker: Checker, suspects: Indices, values: Vector, sizes: Vector) -> bool:
-    """Whether these terms are small by no growth of others, given the nodes' rates along a slide.
+def fades_by_chance(checker: Checker, here: Witness, there: Witness, suspects: Indices) -> bool:
+    """Whether these terms are small by no growth of others, as a witness `SHORT` further in shows.
 
-    In a polynomial, a term fades for good only beside a growing one, or as the factor of one.
+    In a polynomial, a term fades for good only beside a growing one, or as the factor of one. And
+    one that emerges faster than any power is passing through 0.
     """
     graph = checker.system.function.graph
+    values, sizes = (finite_or_zero(b / a - 1) / SHORT for a, b in zip(here.nodes, there.nodes))
+    before, after = (shares(checker, one, suspects) for one in (here, there))
+    if not len(suspects := suspects[~(after > (1 + STEEP * SHORT) * before)]):
+        return True
     if suspects.max() >= len(graph.children) or sizes[graph.parents[suspects]].min() < -ORDER:
         return False
     first, second = (values[argument(graph, nodes_with(graph, "product"), k)] for k in (0, 1))
