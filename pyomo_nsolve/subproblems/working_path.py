@@ -11,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import (
+    EPSILON,
     Mask,
     Vector,
     add_multiple,
@@ -64,7 +65,9 @@ class _Exchanges:
         places, moves = np.array(list(self._moves)), list(self._moves.values())
         pinned = np.where(self._free[places], 0, 1), places
         matrix = np.array([move[pinned] for move in moves]).T
-        matrix += np.diag(np.where(places < self._n, SLACK, -SLACK))
+        # Dependent bounds give huge entries, beside which SLACK alone is rounded away.
+        firm = SLACK + 4 * EPSILON * np.abs(matrix.diagonal())
+        matrix += np.diag(np.where(places < self._n, firm, -firm))
         shares, rates = np.linalg.solve(matrix, -self._first[pinned]), self._first.copy()
         for share, move in zip(shares, moves):
             add_multiple(rates.ravel(), share, move.ravel())
