@@ -7,6 +7,7 @@ solutions are not unique the matrix is singular, and a small shift picks a corre
 
 from abc import ABC, abstractmethod
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,10 +47,17 @@ class Entries(NamedTuple):
     sizes: Vector
 
 
-class Correction(NamedTuple):
-    step: Vector
+@dataclass(frozen=True, eq=False)
+class Correction:
+    onto_bounds: Vector
+    unmet: Vector
+    """The rows after that move, to first order."""
     solve: Iterated | None
-    """None if the matrix could not be factored."""
+    """None if the matrix could not be factored, and the step is NaN."""
+
+    @cached_property
+    def step(self) -> Vector:
+        return self.onto_bounds - (np.nan if self.solve is None else self.solve(self.unmet))
 
 
 def ratio(amount: Vector, size: Vector) -> Vector:
@@ -204,13 +212,12 @@ class Conditions(ABC):
         return other
 
     def newton_step(self, shift: float) -> Correction:
-        """NaN if the matrix could not be factored."""
-        step = self.active_set[0] - self.x
+        move = self.active_set[0] - self.x
         try:
             solve = self.factor(shift)
         except SingularMatrix:
-            return Correction(np.full(len(step), np.nan), None)
-        return Correction(step - solve(self.f + self.times(step) if step.any() else self.f), solve)
+            return Correction(move, self.f, None)
+        return Correction(move, self.f + self.times(move) if move.any() else self.f, solve)
 
     @cached_property
     def correction(self) -> Correction:

@@ -1,6 +1,6 @@
 """A model with an objective and conditions made ready for the methods, in any units."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -14,7 +14,6 @@ from pyomo_nsolve.model.model import NONE, Statements
 from pyomo_nsolve.model.system import System
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.mpec import MPEC, Side
-from pyomo_nsolve.problems.program import Program
 from pyomo_nsolve.tasks.program_task import InUnits, ProgramTask
 from pyomo_nsolve.tasks.task import Candidate, Kind
 from pyomo_nsolve.transforms.program_scaling import Units, program_in
@@ -89,23 +88,11 @@ def _relaxed(system: System) -> Relaxed:
     )
 
 
+@dataclass(frozen=True, eq=False)
 class MpecInUnits(InUnits):
     """Its `program` is the relaxed one."""
 
-    @cached_property
-    def mpec(self) -> MPEC:
-        rows, (j, row), a, b, statement = cast(MpecTask, self.task).relaxed
-        program, unit = program_in(rows, self.units), np.append(self.units.columns, self.units.rows)
-        # A variable as a body takes the bounds itself, so that no iterate leaves them.
-        program.lower[j] = np.maximum(program.lower[j], program.lower[row] * unit[row] / unit[j])
-        program.upper[j] = np.minimum(program.upper[j], program.upper[row] * unit[row] / unit[j])
-        program.lower[row], program.upper[row] = -np.inf, np.inf
-        a, b = (side._replace(bound=side.bound / unit[side.entry]) for side in (a, b))
-        return MPEC(program, a, b, statement, unit)
-
-    @cached_property
-    def program(self) -> Program:
-        return self.mpec.program
+    mpec: MPEC
 
     def candidate(self, point: Point, branch: Mask | None = None) -> Candidate:
         """On this branch, or else on the nearest."""
@@ -142,7 +129,14 @@ class MpecTask(ProgramTask):
         return super()._multipliers(duals)
 
     def in_units(self, units: Units) -> MpecInUnits:
-        return MpecInUnits(self, units)
+        rows, (j, row), a, b, statement = self.relaxed
+        program, unit = program_in(rows, units), np.append(units.columns, units.rows)
+        # A variable as a body takes the bounds itself, so that no iterate leaves them.
+        program.lower[j] = np.maximum(program.lower[j], program.lower[row] * unit[row] / unit[j])
+        program.upper[j] = np.minimum(program.upper[j], program.upper[row] * unit[row] / unit[j])
+        program.lower[row], program.upper[row] = -np.inf, np.inf
+        a, b = (side._replace(bound=side.bound / unit[side.entry]) for side in (a, b))
+        return MpecInUnits(self, units, program, MPEC(program, a, b, statement, unit))
 
     def conditions(self, at: Candidate) -> ProgramConditions:
         """Those of the point's branch."""

@@ -1,7 +1,8 @@
 """A model with an objective made ready for the methods, in any units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,10 +38,7 @@ class InUnits:
 
     task: "ProgramTask"
     units: Units
-
-    @cached_property
-    def program(self) -> Program:
-        return program_in(self.task.system, self.units)
+    program: Program
 
     def point(self, at: Candidate) -> Point:
         units, program = self.units, self.program
@@ -88,18 +86,31 @@ class ProgramTask(ModelTask):
         return None if duals is None else stacked(self.sense * duals, lifted)
 
     def in_units(self, units: Units) -> InUnits:
-        return InUnits(self, units)
+        return InUnits(self, units, program_in(self.system, units))
+
+    def _kept(self, units: Units) -> Callable[..., InUnits]:
+        """A view that lacks its task, or the two would keep their arrays until a collection."""
+        view = self.in_units(units)
+        return partial(type(view), **vars(view) | {"task": None})
 
     @cached_property
+    def _plain(self) -> Callable[..., InUnits]:
+        m = len(self.system.function.outputs) - 1
+        return self._kept(Units(np.ones(len(self.start)), np.ones(m), 1.0, False))
+
+    @cached_property
+    def _first(self) -> Callable[..., InUnits]:
+        return self._kept(start_units(self.system, self.start))
+
+    @property
     def plain(self) -> InUnits:
         """In the model's own units, as the judge has it."""
-        m = len(self.system.function.outputs) - 1
-        return self.in_units(Units(np.ones(len(self.start)), np.ones(m), 1.0, False))
+        return self._plain(task=self)
 
-    @cached_property
+    @property
     def first(self) -> InUnits:
         """In the units of the start."""
-        return self.in_units(start_units(self.system, self.start))
+        return self._first(task=self)
 
     def rescaled(self, at: Candidate) -> tuple[InUnits, Point]:
         """In the sizes found at this point, with the point in them."""

@@ -82,7 +82,9 @@ def signs_of(
     level: Vector, lower: Vector, upper: Vector, level_error: Vector, force: Vector, error: Vector
 ) -> Vector:
     signs = np.array([level - lower, upper - level, force])
-    return np.where(np.abs(signs) <= [level_error, level_error, error], 0.0, signs)
+    for row, allowed in zip(signs, (level_error, level_error, error)):
+        np.putmask(row, np.abs(row) <= allowed, 0.0)
+    return signs
 
 
 def _granted(exact: Vector, wish: Vector, error: Vector) -> Vector:

@@ -42,8 +42,7 @@ class Found(NamedTuple):
 
 def _may_hold(at: Conditions, is_first: bool, is_program: bool) -> bool:
     """An equilibrium's first check costs less than its errors. A program needs those anyway."""
-    most = THETA * (1e3 if is_first else 10)
-    return (is_first and not is_program) or largest(at.row_errors) <= most
+    return (is_first and not is_program) or largest(at.row_errors) <= 10 * THETA
 
 
 @dataclass(frozen=True, eq=False)

@@ -196,9 +196,9 @@ def polished(start: Conditions) -> Iterator[tuple[Conditions, Correction | None]
     is_stiff = False  # Once the shift holds the steps back.
     for _ in range(STEPS if start.is_defined else 0):
         correction = at.newton_step(LEAST_SHIFT) if is_stiff else at.correction
+        yield at, correction
         if not is_finite(step := correction.step):
             return
-        yield at, correction
         if idle >= PATIENCE or (np.abs(step) <= ROUNDING * np.abs(at.x)).all():
             return
         wild += len(step) > MANY and largest(step / at.size) > 1e-2 / SHIFT

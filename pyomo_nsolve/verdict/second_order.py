@@ -178,7 +178,7 @@ class _Search:
             for count in range(4 if n < MANY else 1):
                 share = generator.random(n) ** (4 * count) if count else 1.0
                 d = loose * inward * size * share / (1 if count else np.sqrt(loose.sum()))
-                d = d - solve(at.times(np.append(d, zeros)))[:n]
+                d = d - solve(at.times(np.append(d, zeros)), ROUGH * (n >= MANY))[:n]
                 if n < MANY or largest(d / size) < 1 / MARGIN:  # Or the rows forbid it.
                     yield d, solve, True
 

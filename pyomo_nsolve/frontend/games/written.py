@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from operator import methodcaller
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -40,14 +40,19 @@ def record(kkt: Any, optimality: Optimality) -> None:
     ]
 
 
-def refuse_idle_prices(variables: list[Any], conditions: list[Any]) -> None:
+def prices_among(variables: list[Any]) -> list[Any]:
+    members = dict(zip(map(id, map(attrgetter("_component"), variables)), variables))
+    if not any(isinstance(x.parent_component(), Prices) for x in members.values()):
+        return []
+    return [x for x in variables if isinstance(x.parent_component(), Prices)]
+
+
+def refuse_idle_prices(prices: list[Any], conditions: list[Any]) -> None:
     """The price of a deactivated agent would be the leader's to choose."""
-    if Prices not in set(map(type, map(methodcaller("parent_component"), variables))):
-        return
     defined = {id(c.variable) for c in conditions if isinstance(c, Price)}
     defined |= {id(c._args[1]) for c in conditions if c.__class__ is ComplementarityData}
-    for x in variables:
-        if isinstance(x.parent_component(), Prices) and not (x.fixed or id(x) in defined):
+    for x in prices:
+        if not (x.fixed or id(x) in defined):
             raise ModelError(
                 f"Var '{x.name}' is a price of an Agent that is not active. Activate the agent, "
                 "or fix the price."

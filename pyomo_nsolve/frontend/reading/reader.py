@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.economy.equilibrium import Economy
 from pyomo_nsolve.frontend.games.hidden import HiddenConditions
-from pyomo_nsolve.frontend.games.written import refuse_idle_prices, with_followers
+from pyomo_nsolve.frontend.games.written import prices_among, refuse_idle_prices, with_followers
 from pyomo_nsolve.frontend.reading.components import Components, collect, same_objects
 from pyomo_nsolve.frontend.reading.data import read_parameters, read_variables
 from pyomo_nsolve.frontend.reading.factors import scaling_factors
@@ -71,6 +71,7 @@ class Reading:
         own = occurs[nodes]
         self.variables = list(compress(walker.variables, own.tolist()))
         """The model's own. In a `Model`, a game's multipliers follow them."""
+        self._prices = prices_among(self.variables) if self._goal or self._leaders else []
         self._unknowns = self.variables + multipliers
         self._variable_nodes = np.append(nodes[own], multiplier_nodes)
         self.statements = components.constraints + self._written.conditions
@@ -103,8 +104,8 @@ class Reading:
             )
         if self._game and not self._goal:
             self._game.refuse_uncontrolled(self.variables, bool(self.statements or self._economy))
-        if self._goal or self._leaders:
-            refuse_idle_prices(self.variables, self._components.conditions)
+        if self._prices:
+            refuse_idle_prices(self._prices, self._components.conditions)
         leaves = self._graph.offsets.copy()
         leaves[self.parameter_nodes] = read_parameters(self.parameters)
         leaves[self._idle] = 1.0
