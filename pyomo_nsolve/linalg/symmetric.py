@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -140,9 +141,13 @@ class BandedCholesky:
     def factor(self, data: Vector, hints: Hints) -> Factors:
         band, size = np.zeros(self.fill), len(self._order)
         band[self._places] = data[self._lower]
-        root, failure = lapack.dpbtrf(band.reshape(size, -1).T, lower=True, overwrite_ab=True)
-        solve = on_subset(lambda b: lapack.dpbtrs(root, b, lower=True)[0], self._order)
-        return Factors(solve, 0 if failure else size)
+        if len(diagonals := band.reshape(size, -1).T) <= 2:  # The general routine is slow on these.
+            d, e, failure = lapack.dpttrf(diagonals[0], diagonals[1:, :-1].sum(axis=0))
+            solve = partial(lapack.dpttrs, d, e)
+        else:
+            root, failure = lapack.dpbtrf(diagonals, lower=True, overwrite_ab=True)
+            solve = partial(lapack.dpbtrs, root, lower=True)
+        return Factors(on_subset(lambda b: solve(b)[0], self._order), 0 if failure else size)
 
 
 def is_dense(pattern: Matrix) -> bool:

@@ -1,14 +1,20 @@
-"""Backtracking along a line or an arc. A trial may be a `Point`, or whatever the caller needs."""
+"""Searches along a line or an arc. A trial may be a `Point`, or whatever the caller needs."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
-from pyomo_nsolve.linalg.arrays import Vector
+from pyomo_nsolve.linalg.arrays import ROUNDING, Vector
 from pyomo_nsolve.problems.mcp import Equations, Point
 
 Trial = TypeVar("Trial")
 
 SHORTEST = 1e-12
+
+AMPLE = 0.53
+"""Of what the slope promises, Newton's step gains 0.5 on a square, and 0.60 on a fourth power."""
+
+LONGER = 2.0, 3.0, 6.0, 12.0
+"""The minimum of a p-th power is p - 1 of Newton's steps away."""
 
 
 def line(problem: Equations, point: Point, d: Vector) -> Callable[[float], Point]:
@@ -59,3 +65,14 @@ def armijo(
         shrink,
         shortest,
     )
+
+
+def lengthened(merit: Callable[[float], float], reference: float, slope: float) -> float:
+    """The best multiple of a whole Newton step, where the curvature falls off along it."""
+    t, least = 1.0, merit(1.0)
+    if reference - least > -AMPLE * slope > 1e3 * ROUNDING * abs(reference):
+        for longer in LONGER:
+            if not (value := merit(longer)) < least:
+                break
+            t, least = longer, value
+    return t

@@ -2,7 +2,8 @@
 
 A. Wächter and L. T. Biegler, On the implementation of an interior-point filter line-search
 algorithm for large-scale nonlinear programming, Math. Program. 106 (2006), Algorithm A. It ends
-differently: once mu is small, Newton steps on the working set put the answer on its bounds.
+differently: once mu is small, Newton steps on the working set put the answer on its bounds. And
+without constraints or bounds, a whole step that gains more than its model foresaw is lengthened.
 """
 
 import math
@@ -14,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_nsolve.linalg.arrays import ROUNDING, Vector, clipped, largest, stacked, total
+from pyomo_nsolve.linalg.arrays import ROUNDING, Vector, clipped, inner, largest, stacked, total
 from pyomo_nsolve.methods.driver import Method, Step, Steps
 from pyomo_nsolve.methods.programs.filter import Filter
+from pyomo_nsolve.methods.search import lengthened
 from pyomo_nsolve.problems.mcp import Point
 from pyomo_nsolve.problems.meter import Stop
 from pyomo_nsolve.problems.program import Program
@@ -133,7 +135,14 @@ class Iteration:
         return None
 
     def _found(self, newton: Newton, shift: float) -> Found | None:
-        return self._search(partial(newton, mu=self.mu), shift)
+        v, program = self.v, self.program
+        f = program.values(program.split(self.point)[0]).f
+        found = self._search(partial(newton, mu=self.mu), shift)
+        if found is None or found.alpha < 1 or len(self.w) + program.m:
+            return found
+        step = found.move.v
+        alpha = lengthened(lambda t: program.values(v + t * step).f, f, inner(self.point.f, step))
+        return Found(found.move, alpha, v + alpha * step)
 
     def advance(self, least_shift: float = 0.0) -> str | None:
         """One step, and a note on it; None if no step is acceptable."""
