@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.games.declarations import Prices
 from pyomo_nsolve.frontend.games.optimality import Optimality, Price
 from pyomo_nsolve.frontend.reading.components import Components
+from pyomo_nsolve.frontend.reading.identities import distinct_objects
 from pyomo_nsolve.frontend.reading.relations import split
 from pyomo_nsolve.model.model import Agent, Objective
 
@@ -41,8 +41,8 @@ def record(kkt: Any, optimality: Optimality) -> None:
 
 
 def prices_among(variables: list[Any]) -> list[Any]:
-    members = dict(zip(map(id, map(attrgetter("_component"), variables)), variables))
-    if not any(isinstance(x.parent_component(), Prices) for x in members.values()):
+    owners = distinct_objects([x._component for x in variables])  # Weak references.
+    if not any(owner and isinstance(owner(), Prices) for owner in owners):
         return []
     return [x for x in variables if isinstance(x.parent_component(), Prices)]
 

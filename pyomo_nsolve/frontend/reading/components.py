@@ -10,6 +10,7 @@ from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo_nsolve.errors import ModelError
 from pyomo_nsolve.frontend.economy.declarations import Account
 from pyomo_nsolve.frontend.games.declarations import Agent, VariationalInequality
+from pyomo_nsolve.frontend.reading.identities import distinct_objects
 from pyomo_nsolve.frontend.reading.rewritten import is_relaxed, is_rewritten
 
 _HARMLESS = {
@@ -98,8 +99,7 @@ def collect(model: Any, keeps_relaxations: bool = False) -> Components:
     if found.objectives and any(map(is_relaxed, found.rewritten)):
         return collect(model, keeps_relaxations=True)
     for listed in found.variables, found.accounts, *members.values():  # Clones may share them.
-        if len(set(map(id, listed))) < len(listed):
-            listed[:] = dict(zip(map(id, listed), listed)).values()
+        listed[:] = distinct_objects(listed)
     found.relations = [constraint.expr for constraint in found.constraints]
     found.sides = [getattr(condition, "_args", None) for condition in found.conditions]
     return found

@@ -1,5 +1,7 @@
 """Which of many objects have been met before, by whole arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_nsolve.linalg.arrays import Indices, Vector
@@ -16,6 +18,14 @@ _NOBODY = np.iinfo(np.int32).max
 def addresses(objects: Vector) -> Indices:
     """The `id` of each in an array of objects, without a call for each."""
     return np.frombuffer(objects.tobytes(), np.intp)
+
+
+def distinct_objects(objects: list[Any]) -> list[Any]:
+    """By identity, in the order in which they first occur."""
+    keys = addresses(np.fromiter(objects, object, len(objects)))
+    if np.diff(np.sort(keys)).all():
+        return objects
+    return [objects[k] for k in np.sort(np.unique(keys, return_index=True)[1]).tolist()]
 
 
 class Identities:

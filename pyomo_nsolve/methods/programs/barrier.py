@@ -113,7 +113,8 @@ class Iteration:
         longest, shortest = alpha, self.filter.shortest_step(now[0], slope)
         while alpha >= min(shortest, longest) > 0:
             trial, trial_gap = problem.measures(end := with_costs(v + alpha * move.v), mu)
-            is_wary = shift > 0 and alpha > SHORT and not self.program.is_degenerate
+            is_wary = shift > 0 and alpha > SHORT and trial[0] > now[0]
+            is_wary &= not self.program.is_degenerate
             if math.isfinite(sum(trial)) and not (
                 is_wary and problem.bends(self.point, alpha * move.v, trial_gap - (1 - alpha) * gap)
             ):
