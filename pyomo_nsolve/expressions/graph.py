@@ -63,6 +63,14 @@ class SumGroup:
     offsets: Vector
     adder: Matrix | None
     """A row of ones for each sum, if they are many and short."""
+    matrix: Matrix | None
+    """Likewise, a row of its weights on all the nodes."""
+
+    def of(self, values: Vector) -> Vector:
+        """The sums, where the nodes have these values."""
+        if self.matrix is not None:
+            return self.matrix @ values + self.offsets
+        return np.add.reduceat(self.weights * values[self.children], self.starts) + self.offsets
 
     def totals(self, terms: Vector) -> Vector:
         """From an entry for each edge."""
@@ -138,15 +146,16 @@ class Graph:
         return groups
 
     def _sums(self, nodes: Indices) -> list[SumGroup]:
-        counts, adder = self.counts[nodes], None
+        counts, adder, matrix = self.counts[nodes], None, None
         is_many = len(nodes) >= MANY and np.count_nonzero(is_short := counts <= SHORT) >= MANY
         if is_many and not is_short.all():
             return self._sums(nodes[is_short]) + self._sums(nodes[~is_short])
         edges, starts = self.edges_of(nodes), counts.cumsum() - counts
+        children, weights, offsets = self.children[edges], self.weights[edges], self.offsets[nodes]
         if is_many:
             adder = from_starts(starts, np.arange(size := len(edges)), np.ones(size), size)
-        children, weights = self.children[edges], self.weights[edges]
-        return [SumGroup(nodes, edges, children, weights, starts, self.offsets[nodes], adder)]
+            matrix = from_starts(starts, children, weights, self.size)
+        return [SumGroup(nodes, edges, children, weights, starts, offsets, adder, matrix)]
 
     def _operations(self, code: int, nodes: Indices) -> OperatorGroup:
         operator, first = self.operators[code], self.first[nodes]
@@ -193,8 +202,7 @@ class Graph:
             values = leaves.copy()
             for group in self.groups:
                 if isinstance(group, SumGroup):
-                    terms = group.weights * values[group.children]
-                    values[group.nodes] = group.totals(terms) + group.offsets
+                    values[group.nodes] = group.of(values)
                 else:
                     arguments = [values[argument] for argument in group.arguments]
                     values[group.nodes] = group.operator.value(*arguments)

@@ -30,8 +30,8 @@ MOST_BENDS = 100
 SLACK = 1e-10
 """A bound or a sign that the step misses by less causes no bend. It also keeps pivots from 0."""
 
-ROUGH = 1e-6
-"""The accuracy of the solves. Each later step makes up for the error of the last."""
+FINE, ROUGH = 1e-8, 1e-6
+"""The accuracy of Newton's solve, and of a bend's. Each later step makes up for the last."""
 
 
 class _Exchanges:
@@ -44,7 +44,7 @@ class _Exchanges:
         self._jacobian, self._solve = program.slopes(program.split(point)[0]).a, solve
         self._free, self._moves = free, dict[int, Vector]()
         u = -a * ~free
-        self._first = self._sides(u - solve(self._sides(u)[1] + b, ROUGH)) + np.array([a, b])
+        self._first = self._sides(u - solve(self._sides(u)[1] + b, FINE)) + np.array([a, b])
 
     def _sides(self, u: Vector) -> Vector:
         dx, minus_dy = u[: self._n], u[self._n :]

@@ -91,7 +91,7 @@ class ProgramTask(ModelTask):
     def _kept(self, units: Units) -> Callable[..., InUnits]:
         """A view that lacks its task, or the two would keep their arrays until a collection."""
         view = self.in_units(units)
-        return partial(type(view), **vars(view) | {"task": None})
+        return partial(type(view), **{k: part for k, part in vars(view).items() if k != "task"})
 
     @cached_property
     def _plain(self) -> Callable[..., InUnits]:

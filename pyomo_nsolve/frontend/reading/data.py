@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 
 from pyomo_nsolve.errors import ModelError
-from pyomo_nsolve.frontend.reading.identities import addresses
+from pyomo_nsolve.frontend.reading.identities import addresses, distinct_objects
 from pyomo_nsolve.frontend.reading.subexpressions import evaluated, mutable_parameters_in
 from pyomo_nsolve.linalg.arrays import Indices, Vector
 from pyomo_nsolve.model.model import Variables
@@ -49,8 +49,9 @@ class Numbers:
         self._plain = floats(items)
 
     def __call__(self) -> Vector:
-        numbers = self._plain.copy()
-        numbers[list(self.expressions)] = list(map(number, self.expressions.values()))
+        numbers, expressions = self._plain.copy(), list(self.expressions.values())
+        known = {id(expr): number(expr) for expr in distinct_objects(expressions)}
+        numbers[list(self.expressions)] = [known[id(expr)] for expr in expressions]
         for k in np.flatnonzero(np.isnan(numbers)).tolist() if self.expressions else ():
             _refuse_missing(mutable_parameters_in([self.expressions.get(k)]))
         return numbers

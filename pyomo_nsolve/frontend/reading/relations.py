@@ -94,7 +94,9 @@ class Relations(Source):
         flat = list(chain.from_iterable(map(split, written)))
         check_time()
         self._form, bodies = np.array(flat[0::4], int), flat[2::4]
-        self.lower, self.upper = Numbers(flat[1::4], -_INF), Numbers(flat[3::4], _INF)
+        lower = [-_INF if bound is None else bound for bound in flat[1::4]]
+        self.ends = Numbers(lower + flat[3::4], _INF)
+        """The lower bounds and then the upper ones, since an equation's are one expression."""
 
         first = np.arange(plain, len(written), 2)
         equal = self._form == _EQUALITY
@@ -125,7 +127,7 @@ class Relations(Source):
     def bounded_equations(self) -> tuple[Indices, Vector, Vector]:
         if not len(k := self._bounds):
             return super().bounded_equations()
-        return (k + self._plain) // 2, self.lower()[k], self.upper()[k]
+        return (k + self._plain) // 2, *self.ends().reshape(2, -1)[:, k]
 
     def inactive(self) -> list[Inactive]:
         members = self._components.block.component_data_objects((Complementarity, Constraint))
@@ -222,13 +224,14 @@ class Relations(Source):
 
     def bounds(self) -> tuple[Any, Any]:
         ignored = set(self._ignored.tolist())
-        for k, bound in chain(self.lower.expressions.items(), self.upper.expressions.items()):
+        for place, bound in self.ends.expressions.items():
+            k = place % len(self._form)
             if k not in ignored and not _is_data(bound) and variables_in([bound]):
                 raise ModelError(
                     f"{self._owner(k)} has a range with the variable bound {shown(bound)}. Fix "
                     "that bound, or write the two sides of the range separately."
                 )
-        lower, upper = self.lower(), self.upper()
+        lower, upper = self.ends().reshape(2, -1)
         lower[self._ignored], upper[self._ignored] = -_INF, _INF
         wrong = ~((lower <= upper) & (lower < _INF) & (upper > -_INF))
         if wrong.any():

@@ -42,6 +42,8 @@ def mutable_parameters_in(expressions: Iterable[Any]) -> list[Any]:
 
 def evaluated(expr: Any) -> Any:
     """As Pyomo's `value`, with None for a leaf that has none."""
+    if type(expr) is float:
+        return expr
     if not (arguments := _arguments(expr)):
         return value(expr, exception=False)
     # Most bounds are this shallow, and every solve evaluates them.

@@ -140,11 +140,9 @@ def _statement_bounds(
     The reader chooses and exchanges sides, so it is given labels for numbers to see where they go.
     """
     relations = reading.relations
-    sides = relations.lower, relations.upper
-    numbers = np.array(relations.bounds())
+    numbers, formulas = np.array(relations.bounds()), relations.ends.expressions
     source = np.full(numbers.shape, NONE)
-    for row, side in zip(source, sides):
-        row[list(side.expressions)] = list(map(bounds.add, side.expressions.values()))
+    source.ravel()[list(formulas)] = list(map(bounds.add, formulas.values()))
     if (source == NONE).all():
         return model.statements, [np.full(len(model.statements.body), NONE)] * 3
     is_variable = np.zeros(model.graph.size, bool)
