@@ -11,6 +11,7 @@ from pyomo_nsolve.explain.words import counted, sizes
 from pyomo_nsolve.methods.driver import Step
 from pyomo_nsolve.problems.meter import Meter, Stop
 from pyomo_nsolve.tasks.model_task import ModelTask
+from pyomo_nsolve.tasks.program_task import ProgramTask
 from pyomo_nsolve.version import __version__
 
 
@@ -50,7 +51,8 @@ class Log:
         kind = "linear" if system.is_linear else "nonlinear"
         objective = system.model.objective
         if system.has_objective and objective is not None:
-            kind = "convex quadratic" if task.is_convex and not task.is_linear else kind
+            if isinstance(task, ProgramTask) and task.is_convex and not task.is_linear:
+                kind = "convex quadratic" if task.is_quadratic else "convex"
             kind += f"; {'minimise' if objective.sense > 0 else 'maximise'} '{objective.name}'"
         self._write(f"nsolve {__version__}, method {method}")
         self._write(f"Model '{system.model.name}': {parts}; {kind}")

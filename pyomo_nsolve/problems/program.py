@@ -106,6 +106,12 @@ class Program:
         return self.lower == self.upper
 
     @cached_property
+    def is_unconstrained(self) -> bool:
+        """But for the equations that define its `costs`."""
+        bounded = np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper))
+        return bounded == self.m == (0 if self.costs is None else len(self.costs.rows))
+
+    @cached_property
     def _unit(self) -> Vector:
         return stacked(np.ones(self.n), self.c_unit * np.ones(self.m))
 

@@ -39,6 +39,9 @@ ROUGH = 1.0
 ROUNDS = 4
 """The most corrections that bring a step back to the constraints. One that gains gets more."""
 
+VALLEY, LENGTHS = 12, (3.0, 1.0, 0.2)
+"""The most of Newton's steps into a valley, and their multiples. The first suits a fourth power."""
+
 SHORTER = 1e-4, 1e-7, 1e-11, 1e-16
 LONGER = 0.1, 0.5, 0.9, 0.99, 0.9999, 10.0, 1e3, 1e6, 1e10
 """Relative lengths of a step, tried after 1e-2. The longer ones, while the objective is level."""
@@ -125,6 +128,16 @@ def better_neighbour(
     return None
 
 
+def _factor(at: ProgramConditions, held: Mask) -> tuple[Iterated, bool]:
+    """With the least shift that makes the curvature positive; and whether that is nil."""
+    free = np.append(~held[: at.values], held[at.values :])
+    for shift in MARGIN * 4.0 ** np.arange(16):
+        solve, is_convex = at.factor_with_inertia(shift, 0.0, free)
+        if is_convex:
+            break
+    return solve, shift == MARGIN
+
+
 class _Search:
     def __init__(self, at: ProgramConditions, firm: Mask, size: Vector) -> None:
         self._at, self._firm, self._program, n = at, firm, at.program, at.values
@@ -139,7 +152,7 @@ class _Search:
     def across(self, crossings: Matrix) -> Vector | None:
         """Even a force that holds a bound gives way to a jump."""
         n, self._firm = len(self._x), self._program.is_equality
-        solve = self._factor(self._firm)[0]
+        solve = _factor(self._at, self._firm)[0]
         for k in range(crossings.shape[0]):
             pull = finite_or_zero(crossings[[k]].toarray()[0])
             d = solve(np.append(pull, 0 * self._y))[:n]
@@ -149,22 +162,11 @@ class _Search:
                     return trial
         return None
 
-    def _factor(self, held: Mask) -> tuple[Iterated, bool]:
-        """With the least shift that makes the curvature positive; and whether that is nil."""
-        n = len(self._x)
-        for shift in MARGIN * 4.0 ** np.arange(16):
-            solve, is_convex = self._at.factor_with_inertia(
-                shift, 0.0, np.append(~held[:n], held[n:])
-            )
-            if is_convex:
-                break
-        return solve, shift == MARGIN
-
     def _directions(self) -> Iterator[tuple[Vector, Iterated, bool]]:
         """Each with the solver that brings a step back to the constraints, and if it may go far."""
         at, n, size, inward = self._at, len(self._x), self._size, self._inward
         generator, zeros = np.random.default_rng(0), np.zeros(self._program.m)
-        solve, self._is_flat = self._factor(self._firm)
+        solve, self._is_flat = _factor(self._at, self._firm)
         for count in range(8 if n < MANY else 2):
             d = generator.normal(size=n) * size if count else np.where(self._x, -self._x, size)
             d = np.where(inward != 0, inward * np.abs(d), d)
@@ -174,7 +176,7 @@ class _Search:
             yield from ((sign * d, solve, count < 3) for sign in (1, -1))
         # Where many bounds meet without force, a gain may need every variable to leave its own.
         if (loose := (inward != 0) & ~self._firm[:n]).any():
-            solve = self._factor(self._firm | np.append(loose, zeros > 0))[0]
+            solve = _factor(self._at, self._firm | np.append(loose, zeros > 0))[0]
             for count in range(4 if n < MANY else 1):
                 share = generator.random(n) ** (4 * count) if count else 1.0
                 d = loose * inward * size * share / (1 if count else np.sqrt(loose.sum()))
@@ -186,13 +188,9 @@ class _Search:
         longer = LONGER if len(self._x) < MANY else LONGER[1::3]
         for d, solve, may_go_far in self._directions():
             trial, gain = self._trial(1e-2 * d, solve)
-            if (
-                gain < 0
-                and may_go_far
-                and self._is_flat
-                and (bent := self._bent(trial, d, solve)) is not None
-            ):
-                return bent
+            is_worse = -np.inf < gain < 0 and may_go_far and (self._is_flat or len(d) < MANY)
+            if is_worse and (found := self._in_valley(trial, gain, d, solve)) is not None:
+                return found
             is_level, length = gain == 0, 1e-2
             lengths = longer * may_go_far if is_level else SHORTER[: 1 if self._has_size else None]
             for shorter_or_longer in lengths:
@@ -209,16 +207,28 @@ class _Search:
                 return trial
         return None
 
-    def _bent(self, trial: Vector, d: Vector, solve: Iterated) -> Vector | None:
-        """A better point across d from this one, where a valley may curve away from the line."""
-        point = self._program.point(trial, self._y)
-        if len(d) == 1 or not point.is_defined:
-            return None
-        across = -solve(np.append(point.f[: len(d)], 0 * self._y), ROUGH)[: len(d)]
-        across -= d * inner(across, d / self._size**2) / inner(d, d / self._size**2)
-        if not largest(across / self._size) < 1e-2:
-            return None
-        trial, gain = self._trial(trial + across - self._x, solve)
+    def _in_valley(self, trial: Vector, gain: float, d: Vector, solve: Iterated) -> Vector | None:
+        """A better point across d from this worse one, by Newton's steps.
+
+        Where the curvature is nil, a descent may curve away from every line, or fill only a narrow
+        cone. A large model gets one step, with the factors in hand.
+        """
+        program, n, newton = self._program, len(d), solve
+        normal, zeros = d / self._size**2, 0 * self._y
+        for _ in range(VALLEY if 1 < n < MANY else n > 1):
+            if not (point := program.point(trial, self._y)).is_defined:
+                break
+            if n < MANY:
+                newton = _factor(ProgramConditions(program, point), self._firm)[0]
+            down, along = (newton(np.append(b, zeros), ROUGH)[:n] for b in (-point.f[:n], normal))
+            across = down - along * inner(normal, down) / inner(normal, along)
+            if not largest(across / self._size) < (1.0 if n < MANY else 1e-2):
+                break
+            before, step = gain, trial - self._x
+            tried = (self._trial(step + t * across, solve) for t in (LENGTHS if n < MANY else [1]))
+            trial, gain = max(tried, key=lambda found: found[1])
+            if not 0.9 * before < gain < 0:
+                break
         return trial if gain > 0 else None
 
     def _trial(self, step: Vector, solve: Iterated) -> tuple[Vector, float]:

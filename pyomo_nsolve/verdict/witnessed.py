@@ -28,6 +28,7 @@ from pyomo_nsolve.verdict.duals import (
 )
 from pyomo_nsolve.verdict.evidence import Runaway, Solved, Verdict, Violated, measured
 from pyomo_nsolve.verdict.finder import Finder, Found
+from pyomo_nsolve.verdict.multiple_roots import deflated
 from pyomo_nsolve.verdict.runaway import STRIDES, staying
 from pyomo_nsolve.verdict.slides import ORDER, inward
 from pyomo_nsolve.verdict.spare import allowances, without_spare_rows
@@ -49,10 +50,23 @@ def _finder(task: Task, at: Candidate, conditions: Conditions) -> Finder:
     return Finder(task, at, Checker(task.system))
 
 
+def _past_multiple_roots(finder: Finder, task: ModelTask, near: Conditions) -> Iterator[Found]:
+    for regular, at in deflated(task, finder.candidate(near.x)):
+        inner = _finder(regular, at, start := regular.conditions(at))
+        if (witness := inner.find(start).witness) is not None:
+            duals = None if at.y is None else regular.marginals(witness.at, None)[0]
+            values = regular.system.all_variables(witness.at.x)
+            root = task.at_values(values, duals if duals is None else duals[: task.system.count])
+            yield finder.find(task.conditions(finder.like._replace(x=root.x, y=root.y)))
+
+
 def _searches(finder: Finder, start: Conditions) -> Iterator[tuple[Finder, Found]]:
     """To rounding error. Failing that, with what an opaque function or a spare row is allowed."""
     yield finder, (found := finder.find(start))
     task, near = finder.task, found.conditions
+    if isinstance(task, ModelTask) and near.is_defined:
+        with suppress(ModelError):
+            yield from ((finder, other) for other in _past_multiple_roots(finder, task, near))
     if not largest(near.row_errors) <= task.tolerance:
         return
     if not isinstance(task, ModelTask) or task.system.function.graph.has_external_functions:

@@ -14,6 +14,7 @@ from pyomo_nsolve.linalg.factors import Banded, Dense, Hints, SingularMatrix, de
 from pyomo_nsolve.linalg.iterative import conjugate_gradients, gmres
 from pyomo_nsolve.linalg.shifted import ShiftedSystem
 from pyomo_nsolve.linalg.supernodal import PartialPivoting, Supernodal
+from pyomo_nsolve.linalg.symmetric import BandedCholesky
 from pyomo_nsolve.linalg.thinning import Part
 from pyomo_nsolve.linalg.updates import CAPACITY, UpdatedFactors
 
@@ -200,3 +201,15 @@ def test_a_forked_process_can_factor_after_its_parent():
     child.join(20)
     child.kill()
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("width", [0, 1, 2])
+def test_a_band_is_solved_if_it_is_positive_definite(width):
+    i, j = np.indices((30, 30))
+    matrix = (abs(i - j) <= width) * np.cos(i * j) + 6 * np.eye(30)
+    pattern, b = sparse.csr_array(matrix), np.arange(30.0)
+    band = BandedCholesky(pattern, np.arange(30)[::-1])
+    factors = band.factor(pattern.data, Hints())
+    assert factors.positive == 30 and factors(b) == pytest.approx(np.linalg.solve(matrix, b))
+    matrix[7, 7] = -1
+    assert band.factor(sparse.csr_array(matrix).data, Hints()).positive == 0

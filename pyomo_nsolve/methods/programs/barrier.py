@@ -136,14 +136,19 @@ class Iteration:
         return None
 
     def _found(self, newton: Newton, shift: float) -> Found | None:
-        v, program = self.v, self.program
-        f = program.values(program.split(self.point)[0]).f
+        program, n = self.program, self.program.n
+        f = program.values(self.point.x[:n]).f
         found = self._search(partial(newton, mu=self.mu), shift)
-        if found is None or found.alpha < 1 or len(self.w) + program.m:
+        if found is None or found.alpha < 1 or not program.is_unconstrained:
             return found
         step = found.move.v
-        alpha = lengthened(lambda t: program.values(v + t * step).f, f, inner(self.point.f, step))
-        return Found(found.move, alpha, v + alpha * step)
+
+        def end(alpha: float) -> Vector:
+            return program.with_costs(self.v + alpha * step)
+
+        slope = inner(self.point.f[:n], step[:n])
+        alpha = lengthened(lambda t: program.values(end(t)[:n]).f, f, slope)
+        return Found(found.move, alpha, end(alpha))
 
     def advance(self, least_shift: float = 0.0) -> str | None:
         """One step, and a note on it; None if no step is acceptable."""

@@ -1,10 +1,12 @@
 """The barrier methods of `auto`, on programs whose answers have closed forms."""
 
+import gc
 import math
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import brentq
 
 from pyomo_nsolve.frontend.reading.reader import read
 from pyomo_nsolve.methods.driver import Run, drive
@@ -77,6 +79,37 @@ def test_rows_on_differences_do_not_make_levels_seem_tiny():
     m.area = pyo.Objective(expr=sum((r - 1 - k % 2) ** 4 for k, r in m.r.items()))
     m.gentle = pyo.Constraint(range(n - 1), rule=lambda m, k: (-1e-5, m.r[k + 1] - m.r[k], 1e-5))
     assert not task_of(m).is_badly_scaled
+
+
+def test_a_step_on_high_powers_is_lengthened():
+    """Newton's own shrinks the distance by a third and a fifth, and would take over 30."""
+    m = program(lambda a, b: (a - 1) ** 4 + (b - 2) ** 6 + (a + b - 3) ** 2, [1e4, -1e3])
+    assert solve(m).solver.iterations < 25
+    assert values(m.x) == pytest.approx([1, 2], abs=1e-3)
+
+
+def test_a_step_towards_a_distant_sphere_is_not_cut_for_bending():
+    n = 1000
+    weights, start = np.linspace(1, 1e-3, n), 10 * (-1) ** np.arange(n)
+    m = program(
+        lambda *x: sum((w * v - 1) ** 2 for w, v in zip(weights.tolist(), x)),
+        start.tolist(),
+        lambda *x: [sum(v**2 for v in x) == 1],
+    )
+    assert solve(m).solver.iterations < 28
+    multiplier = brentq(lambda y: np.sum((weights / (weights**2 + y)) ** 2) - 1, 0, 1e3)
+    assert values(m.x) == pytest.approx(weights / (weights**2 + multiplier), abs=1e-8)
+
+
+def test_a_solve_leaves_no_task_for_the_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(one) is ProgramTask for one in gc.get_objects())
+        solve(dispatch())
+        assert sum(type(one) is ProgramTask for one in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_an_objective_variable_costs_no_iterations():
