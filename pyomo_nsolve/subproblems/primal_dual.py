@@ -75,6 +75,9 @@ class BarrierProblem:
         self._side, self._bound = 1.0 - 2 * is_upper, bounds[finite]
         self._breadth, self._give = breadth, give[self._entry]
         self._worth = np.ones(len(self._lower)) if program.weight is None else program.weight
+        self._shifted = self._worth[:n].copy()
+        """A shift on a variable that stands for the objective would hold the objective itself."""
+        self._shifted[[] if program.costs is None else program.costs.columns] = 0.0
         self.weight = self._worth[self._entry]
         """Of each bound's term in the barrier."""
         self._damping = DAMPING * (finite.sum(axis=0) == 1)[self._entry]
@@ -163,7 +166,7 @@ class BarrierProblem:
         def factor(shift: float) -> tuple[Iterated, bool]:
             nonlocal give
             give = slack / (sigma[n:] + (shift + 1e-20) * worth[n:])
-            diagonals = sigma[:n] + shift * worth[:n], give + stabiliser
+            diagonals = sigma[:n] + shift * self._shifted, give + stabiliser
             return program.kkt.factor(hessian, a, *diagonals, None, program.kkt_scale)
 
         solve, shift = self._shift.find(factor, least_shift, min(FIRST, 1e2 * mu))

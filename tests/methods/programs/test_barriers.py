@@ -122,6 +122,17 @@ def test_an_objective_variable_costs_no_iterations():
     assert values(defined.x) == pytest.approx([1, 1, 0], abs=1e-7)
 
 
+def test_an_objective_variable_does_not_hold_back_a_shifted_step():
+    """Hock and Schittkowski's problem 16, whose Hessian is indefinite at the start."""
+
+    def rows(a, b, z):
+        return [100 * (b - a**2) ** 2 + (1 - a) ** 2 == z, a + b**2 >= 0, a**2 + b >= 0]
+
+    m = program(lambda a, b, z: z, [0, 1, 0], rows, [(-0.5, 0.5), (None, 1), (None, None)])
+    assert solve(m).solver.iterations < 30
+    assert values(m.x) == pytest.approx([0.5, 0.25, 0.25])
+
+
 @pytest.mark.parametrize("method", [ELASTIC, STIFF_ELASTIC, AUGMENTED])
 def test_a_barrier_on_relaxed_rows_reaches_a_published_optimum(method):
     view = task_of(hs71()).first
