@@ -118,6 +118,11 @@ def finite_slopes(slopes: Vector) -> Vector:
     return slopes if is_finite(slopes) else np.nan_to_num(slopes, posinf=1e8, neginf=-1e8)
 
 
+def finite_or(slopes: Vector, beside: Vector) -> Vector:
+    """Those of a point `inside` stand in only where they must, since they are off by its nudge."""
+    return np.where(np.isfinite(slopes), slopes, finite_slopes(beside))
+
+
 def row_counts(matrix: Matrix) -> Indices:
     return matrix.indptr[1:] - matrix.indptr[:-1]
 

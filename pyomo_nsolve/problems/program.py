@@ -22,7 +22,7 @@ from pyomo_nsolve.linalg.arrays import (
     Matrix,
     Vector,
     absolute,
-    finite_slopes,
+    finite_or,
     inside,
     is_finite,
     largest,
@@ -146,8 +146,8 @@ class Program:
         if self._slopes is None or self._slopes[0] != x.tobytes():
             g, a = self.derivatives(x)
             if not (is_finite(g) and is_finite(a.data)):
-                g, a = self.derivatives(self._beside(x))
-                g, a = finite_slopes(g), with_data(a, finite_slopes(a.data))
+                near = self.derivatives(self._beside(x))
+                g, a = finite_or(g, near.g), with_data(a, finite_or(a.data, near.a.data))
             self._slopes = x.tobytes(), Slopes(g, a)
         return self._slopes[1]
 
@@ -156,8 +156,8 @@ class Program:
             x, y = self.split(point)
             matrix = self.curvature(x, y, 1.0)
             if not is_finite(matrix.data):
-                matrix = self.curvature(self._beside(x), y, 1.0)
-                matrix = with_data(matrix, finite_slopes(matrix.data))
+                near = self.curvature(self._beside(x), y, 1.0)
+                matrix = with_data(matrix, finite_or(matrix.data, near.data))
             self._hessian = point.x.tobytes(), matrix
         return self._hessian[1]
 

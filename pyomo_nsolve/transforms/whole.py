@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_nsolve.expressions.graph import CONSTANT
 from pyomo_nsolve.first_order.equilibrium import EquilibriumConditions, Rows
-from pyomo_nsolve.linalg.arrays import Matrix, Vector, finite_slopes, inside, is_finite, with_data
+from pyomo_nsolve.linalg.arrays import Matrix, Vector, finite_or, inside, is_finite, with_data
 from pyomo_nsolve.model.model import NONE
 from pyomo_nsolve.model.square import Gather, join
 from pyomo_nsolve.transforms.formulation import Formulation
@@ -112,9 +112,7 @@ class WholeModel:
         if is_finite(jacobian.data):
             return jacobian
         beside = self._system.jacobian(self.outward(inside(u, *self.rows.box))).data
-        return with_data(
-            jacobian, np.where(np.isfinite(jacobian.data), jacobian.data, finite_slopes(beside))
-        )
+        return with_data(jacobian, finite_or(jacobian.data, beside))
 
     def _square_jacobian(self, u: Vector) -> Matrix:
         return self._formulation.gather(self._slopes(u))

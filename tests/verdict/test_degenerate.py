@@ -1,4 +1,4 @@
-"""Stationary points whose curvature is nil: the minima are accepted, and the saddles are left."""
+"""Stationary points whose curvature is nil or infinite: minima are accepted, and saddles left."""
 
 import math
 
@@ -70,3 +70,16 @@ def test_a_saddle_whose_descent_fills_little_room_is_left(name, seed):
 
     solve(m := program(objective, saddle.tolist(), bounds=(-9, 9)))
     assert pyo.value(m.goal) < -1e-3
+
+
+@pytest.mark.parametrize("power", [0.5, 0.7])
+def test_an_infinite_slope_on_a_bound_spoils_no_other(power):
+    """With economies of scale, the cheapest plant makes everything."""
+    m = program(
+        lambda *x: sum(k * v**power for k, v in enumerate(x, 1)),
+        [1, 1, 1],
+        lambda *x: [sum(x) >= 10],
+        bounds=(0, None),
+    )
+    solve(m)
+    assert values(m.x) == pytest.approx([10, 0, 0], abs=1e-9)
