@@ -12,7 +12,7 @@ LONGEST_SHOWN = 40
 """The most operations and leaves of an expression that a message prints."""
 
 
-def _arguments(expr: Any) -> Any:
+def arguments_of(expr: Any) -> Any:
     return expr.args if getattr(expr, "is_expression_type", bool)() else ()
 
 
@@ -26,7 +26,7 @@ def distinct_parts(expressions: Iterable[Any]) -> Iterator[Any]:
             yield expr
         elif id(expr) not in seen:
             seen[id(expr)] = expr
-            waiting += [(expr, True), *((part, False) for part in reversed(_arguments(expr)))]
+            waiting += [(expr, True), *((part, False) for part in reversed(arguments_of(expr)))]
 
 
 def variables_in(expressions: Iterable[Any]) -> list[Any]:
@@ -44,14 +44,14 @@ def evaluated(expr: Any) -> Any:
     """As Pyomo's `value`, with None for a leaf that has none."""
     if type(expr) is float:
         return expr
-    if not (arguments := _arguments(expr)):
+    if not (arguments := arguments_of(expr)):
         return value(expr, exception=False)
     # Most bounds are this shallow, and every solve evaluates them.
-    if not any(_arguments(part) for argument in arguments for part in _arguments(argument)):
+    if not any(arguments_of(part) for argument in arguments for part in arguments_of(argument)):
         return expr._apply_operation([evaluated(argument) for argument in arguments])
     known: dict[int, Any] = {}
     for part in distinct_parts([expr]):
-        if arguments := _arguments(part):
+        if arguments := arguments_of(part):
             known[id(part)] = part._apply_operation([known[id(a)] for a in arguments])
         else:
             known[id(part)] = value(part, exception=False)
@@ -64,5 +64,5 @@ def shown(expr: Any) -> str:
     for _ in range(LONGEST_SHOWN):
         if not waiting:
             return f"'{expr}'"
-        waiting += _arguments(waiting.pop())
+        waiting += arguments_of(waiting.pop())
     return "a long expression"

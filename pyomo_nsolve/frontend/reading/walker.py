@@ -29,13 +29,14 @@ from pyomo_nsolve.frontend.reading.data import floats
 from pyomo_nsolve.frontend.reading.external import external_operator
 from pyomo_nsolve.frontend.reading.identities import Identities, addresses
 from pyomo_nsolve.frontend.reading.operations import name_of_class, operation
-from pyomo_nsolve.linalg.arrays import Indices, Mask, Vector
+from pyomo_nsolve.frontend.reading.subexpressions import arguments_of, distinct_parts
+from pyomo_nsolve.linalg.arrays import Indices, Vector
 
 BATCH = 12_000
 """So many expressions, with those below them, stay in the processor's cache."""
 
-SHALLOW = 200
-"""Depth is counted only after so many batches, which few models reach."""
+DEEP, FEW = 2000, 32
+"""At this depth a few expressions are plumbed, since a long chain costs a batch for each link."""
 
 _CODES = {name: code for code, name in enumerate(OPERATORS)} | {"sum": SUM, "negation": NEGATION}
 
@@ -48,14 +49,15 @@ class UnsupportedExpression(Exception):
         self.reason, self.node = reason, NOBODY
 
 
-def _deeper(depths: Indices, codes: Indices, is_function: Mask) -> Indices:
-    """Twice the levels that folding is sure to keep, plus 1 just inside a function.
-
-    It keeps a function, and a sum that is its argument. Too many are refused before all is read.
-    """
-    levels = depths // 2 + (is_function | ((depths % 2 == 1) & (codes == SUM)))
-    check_depth(int(levels.max()))
-    return 2 * levels + is_function
+def _refuse_if_deep(expressions: list[Any]) -> None:
+    """By the levels that folding is sure to keep: each function, and a sum that is its argument."""
+    levels: dict[int, int] = {}
+    for part in distinct_parts(expressions):
+        arguments = arguments_of(part)
+        level = max((levels.get(id(argument), 0) for argument in arguments), default=0)
+        if isinstance(part, numeric_expr.UnaryFunctionExpression):
+            check_depth(level := level + 1 + isinstance(arguments[0], numeric_expr.SumExpression))
+        levels[id(part)] = level
 
 
 def _nature(expr: Any) -> tuple[int, int]:
@@ -131,13 +133,13 @@ class Walker:
     def _listing(self, check_time: Callable[[], None]) -> Listing:
         size, identities = len(self._roots), Identities()
         identities.earliest(np.fromiter(self._known, np.intp, size), np.arange(size))
-        waiting = [(0, self._roots, np.zeros(size, np.intp))]
+        waiting = [(0, self._roots, 0)]
         owners, listed = [np.full(size, NOBODY)], {}
         while waiting:
-            start, items, depths = waiting.pop()
+            start, items, depth = waiting.pop()
             if len(items) > BATCH:
                 cuts = reversed(range(0, len(items), BATCH))
-                waiting += ((start + k, items[k : k + BATCH], depths[k : k + BATCH]) for k in cuts)
+                waiting += ((start + k, items[k : k + BATCH], depth) for k in cuts)
                 continue
             check_time()
             objects, classes = np.fromiter(items, object, len(items)), self._classes_of(items)
@@ -149,7 +151,7 @@ class Walker:
             if start >= len(self._roots):
                 earliest[new] = found = identities.earliest(addresses(objects)[new], start + new)
                 new = new[found == start + new]
-            treatments, below, first = self._treatments[classes[new]], [], len(owners)
+            treatments, below = self._treatments[classes[new]], []
             for treatment in np.bincount(treatments).nonzero()[0].tolist():
                 which = new[treatments == treatment]
                 try:
@@ -162,12 +164,9 @@ class Walker:
                 below += arguments
                 owners.append((start + which).repeat(counts))
             if below:
-                if len(listed) > SHALLOW:
-                    depths = _deeper(depths, codes, self._treatments[classes] == _FUNCTION)
-                    depths = depths[np.concatenate(owners[first:]) - start]
-                else:
-                    depths = np.zeros(len(below), np.intp)
-                waiting.append((size, below, depths))
+                if depth == DEEP:
+                    _refuse_if_deep(below[:FEW])
+                waiting.append((size, below, depth + 1))
                 size += len(below)
         codes, values, earliest = map(np.concatenate, zip(*map(listed.get, sorted(listed))))
         return Listing(len(self._roots), codes, values, earliest, np.concatenate(owners))
