@@ -60,6 +60,7 @@ def test_nesting_past_the_limit_is_refused(monkeypatch):
 
 def test_a_deep_chain_is_refused_before_its_end_is_read(monkeypatch):
     monkeypatch.setattr("pyomo_nsolve.expressions.graph.DEEPEST", 400)
+    monkeypatch.setattr("pyomo_nsolve.frontend.reading.walker.DEEP", 40)
 
     def chain(steps, bottom):
         m = pyo.ConcreteModel()
